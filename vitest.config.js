@@ -27,8 +27,9 @@ export default defineConfig({
     projects: [
       {
         extends: true,
-        test: { name: "main", include: ["test/**/*.test.js"], exclude: ["test/system/**", "test/interop/**"] },
+        test: { name: "main", include: ["test/**/*.test.js"], exclude: ["test/{differential,system,interop}/**"] },
       },
+      { extends: true, test: { name: "differential", include: ["test/differential/*.test.js"] } },
       // These need programs that npm does not bring; .ci/run installs them.
       { extends: true, test: { name: "system", include: ["test/system/**/*.test.js"], fileParallelism: false } },
       // These need Java too.

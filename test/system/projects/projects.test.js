@@ -7,6 +7,7 @@ import { beforeAll, describe, expect, test, vi } from "vitest";
 import { testMountLabels } from "../../adapters/frameworks/express-mounts.js";
 import { blocksOf } from "../../support/manual.js";
 import { ROOT } from "../../support/processes.js";
+import { compareFrameworks } from "./differential.js";
 import { BUN, expectControls, expectDrain, PROGRAMS, pathTo, run, start, TOKEN, useProject, write } from "./project.js";
 
 const NODE = process.execPath;
@@ -64,6 +65,8 @@ test("Elysia's calls get the label of the route that Elysia chose, also if it wa
     Array(2).fill(["GET /a/*", "GET /a/:id", "GET /a/new"]),
   );
 });
+
+describe("an application behaves the same with edge-qos as without it", compareFrameworks);
 
 describe("Nest", () => {
   beforeAll(async () => {

@@ -1,0 +1,3 @@
+import { compareOn } from "./runtimes.js";
+
+compareOn("workerd");
