@@ -1,7 +1,8 @@
 // Each of several destinations has a level of its own, which is info unless one is given. The logger's does not move it.
 
-const LEVELS: Record<string, number> = { trace: 10, debug: 20, info: 30, warn: 40, error: 50 };
-const DEFAULT_LEVEL = 30;
+import { USUAL_VALUES } from "./pino-levels.ts";
+
+const DEFAULT_LEVEL = USUAL_VALUES.info;
 
 interface Destination {
   /** In a multistream, sorted by level. */
@@ -17,9 +18,9 @@ function destinationOf(logger: object | null): Destination | undefined {
   return key ? Reflect.get(logger, key) : destinationOf(Object.getPrototypeOf(logger));
 }
 
-/** Lets a multistream's streams take lines of `level`. Returns a function that restores their levels. */
-export function lowerMultistream(logger: object, level: string): () => void {
-  const [streams, target] = [destinationOf(logger)?.streams, LEVELS[level]];
+/** Lets a multistream's streams take lines of the level whose number is `target`. Returns a function that restores their levels. */
+export function lowerMultistream(logger: object, target: number | undefined): () => void {
+  const streams = destinationOf(logger)?.streams;
   if (!Array.isArray(streams) || target === undefined) return () => {};
   // A stream for warnings or errors only, such as a pager, gets no more lines while another one can take them.
   const generalLevel = Math.max(streams[0]?.level ?? 0, DEFAULT_LEVEL);
@@ -35,9 +36,9 @@ export function lowerMultistream(logger: object, level: string): () => void {
 }
 
 /** A transport's targets run in a worker thread, where their levels can be neither changed nor read. */
-export function workerLimitation(logger: object, level: string): string | undefined {
+export function workerLimitation(logger: object, level: string, value = DEFAULT_LEVEL): string | undefined {
   const destination = destinationOf(logger);
-  if (!destination?.worker || (LEVELS[level] ?? DEFAULT_LEVEL) >= DEFAULT_LEVEL) return undefined;
+  if (!destination?.worker || value >= DEFAULT_LEVEL) return undefined;
   // From 10.4, pino marks the transports whose targets filter by level. Before that, any transport may.
   const [major = 0, minor = 0] = String(Reflect.get(logger, "version")).split(".").map(Number);
   const isMarking = major > 10 || (major === 10 && minor >= 4);

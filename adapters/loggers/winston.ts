@@ -1,6 +1,7 @@
-import { LOG_LEVELS, type LoggerAdapter, type LogLevel } from "../../src/observe/logging/adapter.ts";
+import type { LoggerAdapter } from "../../src/observe/logging/adapter.ts";
 import { QosError } from "../../src/support/errors.ts";
 import { waitUntil } from "../../src/support/time.ts";
+import { LEVEL_NAMES, levelNamed } from "./level-names.ts";
 
 interface Format {
   options?: object;
@@ -28,16 +29,6 @@ export interface WinstonLike {
   on?(event: "error", listener: () => void): unknown;
   end?(done: () => void): unknown;
 }
-
-// Names from winston's npm, syslog and cli level sets, the nearest first.
-const LEVEL_NAMES: Record<Exclude<LogLevel, "OFF">, readonly string[]> = {
-  ALL: ["silly", "trace", "debug"],
-  TRACE: ["trace", "silly", "debug"],
-  DEBUG: ["debug", "verbose"],
-  INFO: ["info", "http", "notice"],
-  WARN: ["warn", "warning"],
-  ERROR: ["error", "crit", "alert", "emerg", "fatal"],
-};
 
 /**
  * Lets `switchLogLevel` control your winston logger and its children, and sends QoS's own lines through it.
@@ -81,10 +72,7 @@ export function winstonLogger(logger: WinstonLike, { name = "winston" }: { name?
         if (info) transport.log?.(info, () => {});
       }
     },
-    level: () =>
-      logger.silent
-        ? "OFF"
-        : LOG_LEVELS.findLast((level) => level !== "OFF" && LEVEL_NAMES[level].includes(logger.level)),
+    level: () => (logger.silent ? "OFF" : levelNamed(logger.level)),
     flush: () => flush(logger),
     override(level) {
       const previous = { level: logger.level, silent: logger.silent };

@@ -5,6 +5,7 @@ import { Writable } from "node:stream";
 import { pinoLogger } from "edge-qos/pino";
 import { winstonLogger } from "edge-qos/winston";
 import pino from "pino";
+import pino9 from "pino9";
 import { describe, expect, onTestFinished, test } from "vitest";
 import winston from "winston";
 import { project } from "../../support/config-project.js";
@@ -98,6 +99,44 @@ test("pino made at trace still prints audit lines at OFF", async () => {
   const { lines, stream } = sink();
   await instance({ loggers: [pinoLogger(pino({ level: "trace" }, stream))] }).text("/switchLogLevel/off");
   expect(lines).toMatchObject([{ msg: "QoS audit: switchLogLevel off: OK" }]);
+});
+
+test.each([
+  ["syslog's names", { debug: 10, info: 20, notice: 30, warning: 40, error: 50 }, "notice", {}, ["debug", "warning"]],
+  [
+    "syslog's numbers",
+    { error: 3, warning: 4, info: 6, debug: 7 },
+    "info",
+    { levelComparison: "DESC" },
+    ["debug", "warning"],
+  ],
+  ["names that nobody knows", { whisper: 20, say: 30, shout: 45 }, "say", {}, ["whisper", "shout"]],
+])("pino with %s follows switchLogLevel, and prints QoS's lines", async (_, customLevels, level, more, expected) => {
+  const { lines, stream } = sink();
+  const logger = pino({ customLevels, useOnlyCustomLevels: true, level, ...more }, stream);
+  const app = instance({ loggers: [pinoLogger(logger)] });
+  expect((await app.json("/loggerInfo")).level).toBe("INFO");
+  const levelAfter = (name) => app.text(`/switchLogLevel/${name}`).then(() => logger.level);
+  expect([await levelAfter("debug"), await levelAfter("warn"), await levelAfter("off")]).toEqual([
+    ...expected,
+    "silent",
+  ]);
+  expect(lines.map(({ msg }) => msg)).toEqual(Array(3).fill(expect.stringContaining("QoS audit: switchLogLevel")));
+});
+
+test.each([
+  ["9", pino9, "info", expect.stringContaining("child loggers keep the level")],
+  ["10", pino, "debug", null],
+])("in pino %s, a child follows switchLogLevel, or the note says that it does not", async (_, create, level, note) => {
+  const logger = create({}, sink().stream);
+  const child = logger.child({});
+  const app = instance({ loggers: [pinoLogger(logger)] });
+  const noteOf = async (path) => (await app.request(path)).headers.get("qos-note");
+  expect([await noteOf("/loggerInfo"), await noteOf("/switchLogLevel/debug"), child.level]).toEqual([
+    null,
+    note,
+    level,
+  ]);
 });
 
 test("winston's syslog levels are mapped, and a transport keeps a level of its own", async () => {
