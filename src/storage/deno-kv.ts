@@ -1,6 +1,7 @@
 import * as z from "zod/mini";
 import { inBatches } from "../support/batches.ts";
 import { messageOf, QosError } from "../support/errors.ts";
+import { backgroundTimer, type Timer } from "../support/time.ts";
 import type { Storage } from "./storage.ts";
 
 type Key = (string | number)[];
@@ -24,8 +25,17 @@ export interface DenoKv {
   getMany(keys: Key[]): Promise<Entry[]>;
   list(selector: { start: Key; end: Key }): AsyncIterable<Entry>;
   atomic(): Atomic;
-  watch(keys: Key[]): { getReader(): { read(): Promise<{ done: boolean }>; cancel(): Promise<void> } };
+  watch(keys: Key[]): { getReader(): WatchReader };
 }
+
+interface WatchReader {
+  read(): Promise<{ done: boolean; value?: readonly Entry[] | undefined }>;
+  cancel(): Promise<void>;
+}
+
+/** In ms. An open watch keeps the process alive, so it is closed this often, and reopened by a timer that does not. */
+const WATCH_PERIOD = 2000;
+const WATCH_PAUSE = 20;
 
 const KEYS_PER_READ = 10;
 
@@ -130,14 +140,36 @@ export function denoKvStorage(kv: DenoKv): Storage {
         texts[index] === undefined ? [] : [[String(key.at(-1)), texts[index]]],
       );
     },
-    // On a local file, `kv.watch` sees only this process's writes. It also stops if the database fails. Polling covers
-    // both cases.
-    watch(changed) {
-      const reader = kv.watch([CHANGED_KEY]).getReader();
-      (async () => {
-        while (!(await reader.read()).done) changed();
-      })().catch(() => {});
-      return () => void reader.cancel().catch(() => {});
-    },
+    watch: (changed) => watchChanges(kv, changed),
+  };
+}
+
+/** On a local file, `kv.watch` sees only this process's writes. It also stops if the database fails. Polling covers both. */
+function watchChanges(kv: DenoKv, changed: () => void): () => void {
+  let reader: WatchReader | undefined;
+  let timer: Timer | undefined;
+  let isWatching = true;
+  let lastVersion: string | null | undefined;
+  const closeReader = () => void reader?.cancel().catch(() => {});
+
+  async function watchForAPeriod(): Promise<void> {
+    reader = kv.watch([CHANGED_KEY]).getReader();
+    timer = backgroundTimer(closeReader, WATCH_PERIOD);
+    // Each watch begins with the current entry, so a change during the pause is not missed.
+    for (let read = await reader.read(); !read.done; read = await reader.read()) {
+      const version = read.value?.[0]?.versionstamp;
+      if (version === undefined || version !== lastVersion) changed();
+      lastVersion = version;
+    }
+    clearTimeout(timer);
+    if (isWatching) timer = backgroundTimer(open, WATCH_PAUSE);
+  }
+  const open = () => void watchForAPeriod().catch(() => {});
+
+  open();
+  return () => {
+    isWatching = false;
+    clearTimeout(timer);
+    closeReader();
   };
 }

@@ -12,7 +12,10 @@ export interface RedisConnection {
   /** Whether a command would be sent now, and not put in the client's offline queue. */
   isReady(): boolean;
   run(script: string, keys: string[], args: string[]): Promise<unknown>;
-  /** Subscribes on a separate connection. `onMessage` is also called after each connect, to cover missed messages. */
+  /**
+   * Subscribes on a separate connection, which does not keep the process alive. `onMessage` is also called after each
+   * connect, to cover missed messages.
+   */
   subscribe(channel: string, onMessage: () => void): () => void;
 }
 
@@ -23,12 +26,18 @@ interface NodeRedis {
   on(event: string, listener: () => void): unknown;
   connect(): Promise<unknown>;
   subscribe(channel: string, listener: () => void): Promise<unknown>;
-  destroy(): unknown;
+  /** From version 5. It replaces `disconnect`. */
+  destroy?(): unknown;
+  disconnect(): unknown;
+  /** A cluster has none. */
+  unref?(): void;
 }
 
 interface IoRedis {
   readonly status: string;
   readonly isCluster: boolean;
+  /** A cluster has none. */
+  readonly stream?: { unref?(): void };
   eval(script: string, keyCount: number, ...keysThenArgs: string[]): Promise<unknown>;
   duplicate(options?: { autoResubscribe: boolean }): IoRedis;
   on(event: string, listener: () => void): unknown;
@@ -56,12 +65,23 @@ function nodeRedis(client: NodeRedis): RedisConnection {
     subscribe(channel, onMessage) {
       const subscriber = client.duplicate();
       const subscribe = () => void subscriber.subscribe(channel, onMessage).then(onMessage, ignore);
+      const close = async () => (subscriber.destroy ? subscriber.destroy() : subscriber.disconnect());
+      let isClosed = false;
       subscriber.on("error", ignore);
-      subscriber.connect().then(() => {
-        subscribe();
-        subscriber.on("ready", subscribe);
-      }, ignore);
-      return () => void (async () => subscriber.destroy())().catch(ignore);
+      subscriber.unref?.();
+      subscriber
+        .connect()
+        .then(() => {
+          // A client that is closed while it connects may connect all the same.
+          if (isClosed) return close();
+          subscribe();
+          return subscriber.on("ready", subscribe);
+        })
+        .catch(ignore);
+      return () => {
+        isClosed = true;
+        close().catch(ignore);
+      };
     },
   };
 }
@@ -75,6 +95,7 @@ function ioRedis(client: IoRedis): RedisConnection {
       // Resubscribe here instead of in ioredis, so that a failure can be caught.
       const subscriber = client.isCluster ? client.duplicate() : client.duplicate({ autoResubscribe: false });
       subscriber.on("error", ignore);
+      subscriber.on("connect", () => subscriber.stream?.unref?.());
       subscriber.on("message", onMessage);
       subscriber.on("ready", () => void subscriber.subscribe(channel).then(onMessage, ignore));
       if (subscriber.status === "wait") subscriber.connect().catch(ignore);

@@ -2,10 +2,12 @@ import { readFile } from "node:fs/promises";
 import { redisStorage } from "edge-qos/redis";
 import { Cluster, Redis } from "ioredis";
 import { createClient, createCluster } from "redis";
+import { createClient as createClient4 } from "redis4";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { sleep, withDeadline } from "../../src/support/time.ts";
 import { storageContract } from "../storage/contract.js";
 import { startCluster, startRedis } from "../storage/redis.js";
+import { runProgram } from "../support/programs.js";
 
 const KEY = "edge-qos:shop:key";
 
@@ -17,6 +19,7 @@ const connecting = (client) => {
 const ONE_SERVER = [
   ["node-redis", (url) => connecting(createClient({ url }))],
   ["ioredis", (url) => new Redis(url)],
+  ["node-redis 4", (url) => connecting(createClient4({ url }))],
   ["ioredis, lazy and prefixed", (url) => new Redis(url, { lazyConnect: true, keyPrefix: "mine:" })],
 ];
 const CLUSTER = [
@@ -26,7 +29,8 @@ const CLUSTER = [
 
 function open(makeClient, url) {
   const client = makeClient(url).on("error", () => {});
-  const close = () => (client.destroy ? client.destroy() : client.disconnect());
+  // node-redis 4 rejects if it is closed already.
+  const close = () => (client.destroy ? client.destroy() : client.disconnect()?.catch(() => {}));
   onTestFinished(async () => void (await close()));
   return { storage: redisStorage(client), close };
 }
@@ -125,5 +129,33 @@ describe.each(ONE_SERVER.slice(0, 2))("%s", (_, makeClient) => {
     await storage.put(`${KEY}:2`, "a", 60_000);
     expect(await redis.cli("ZRANGE", "edge-qos:{shop}", 0, -1)).toBe(`${KEY}:2`);
     expect(await redis.cli("EXISTS", "edge-qos:{other}")).toBe("0");
+  });
+});
+
+describe.each([
+  ["redis", "await library.createClient({ url }).connect()", "client.destroy()"],
+  ["redis4", "await library.createClient({ url }).connect()", "await client.quit()"],
+  ["ioredis", "new library.Redis(url)", "client.disconnect()"],
+])("a program that closes its client of %s", (name, connect, close) => {
+  test.each([
+    ["after a stop", "await input; await qos.stop();"],
+    ["after a stop that follows the start at once", "await qos.stop();"],
+    ["without a stop", "await input;"],
+  ])("exits %s", async (_, stop) => {
+    const redis = await startRedis();
+    onTestFinished(redis.remove);
+    const app = runProgram(`
+      import { createQos } from "edge-qos";
+      import { redisStorage } from "edge-qos/redis";
+      import * as library from "${name}";
+      const [url, input] = ["${redis.url}", process.stdin.toArray()];
+      const client = ${connect};
+      const qos = createQos({ storage: redisStorage(client), drain: { delay: 0 } });
+      await qos.start();
+      ${stop}
+      ${close};`);
+    if (stop.includes("input")) await expect.poll(redis.subscribers).toBe(1);
+    app.child.stdin.end();
+    expect(await app.exited).toBe(0);
   });
 });
