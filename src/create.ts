@@ -32,6 +32,7 @@ import { Calls } from "./providers/calls.ts";
 import { declareServices } from "./providers/declared.ts";
 import { provideFunction } from "./providers/provide.ts";
 import { Providers } from "./providers/providers.ts";
+import { asksForFullCheck } from "./serialization/options.ts";
 import { Serialization } from "./serialization/serialization.ts";
 import { Settings } from "./settings/settings.ts";
 import { QosError } from "./support/errors.ts";
@@ -49,7 +50,8 @@ const ENDPOINT = Symbol.for(`edge-qos@${VERSION}.endpoint`);
 export function buildQos(input: QosOptions, runtime: Platform): Qos {
   const options = resolveOptions(input);
   const platform = options.serverless ? serverless(runtime, options.version) : runtime;
-  const endpoint = wire({ ...options, registries: registriesFrom(options.registries, platform) }, platform);
+  const registries = registriesFrom(options.registries, platform);
+  const endpoint = wire({ ...options, registries, fullBodyCheck: asksForFullCheck(input.serialization) }, platform);
   return Object.defineProperty(publicApi(endpoint), ENDPOINT, { value: endpoint });
 }
 
@@ -82,7 +84,7 @@ function wire(options: Options, platform: Platform): Endpoint {
   const providers = new Providers(options, settings, new Reloads(platform.codeVersion));
   const metrics = new Metrics({ options, platform, logger });
   const profiler = new Profiler({ platform, settings, logger, secrets, eventLoop: metrics.eventLoop });
-  const serialization = new Serialization(options.serialization, { logger });
+  const serialization = new Serialization(options, { logger, platform });
   const calls = new Calls({ metrics, profiler });
   const workers: Workers = new Workers(options, platform, logger);
   const common = {

@@ -2,7 +2,7 @@ import type { Primary, WorkerChannel } from "./cluster/channel.ts";
 import type { ServerFinder } from "./lifecycle/servers.ts";
 import type { CpuProfile } from "./observe/profiler/cpu-profile.ts";
 import type { Registry } from "./registry/registry.ts";
-import type { BodyBytes } from "./serialization/decode.ts";
+import type { BodyBytes, SyncDecompressor } from "./serialization/decode.ts";
 import type { PeekOptions } from "./serialization/peek.ts";
 import type { SmallBodyReader } from "./support/body.ts";
 import type { CallContext } from "./support/call-context.ts";
@@ -85,7 +85,12 @@ export interface Platform extends ServerFinder {
   /** Without this, `cpuProfile` and `heapSnapshot` name the platform's own tool. */
   readonly diagnostics?: Diagnostics;
   /** Calls `done` once the response has been sent. Returns false if `serverArguments` offer no way to detect that. */
-  whenResponseSent?(serverArguments: readonly unknown[], done: () => void, request: Request): boolean;
+  whenResponseSent?(
+    serverArguments: readonly unknown[],
+    done: () => void,
+    request: Request,
+    response: Response,
+  ): boolean;
   /**
    * Reads the whole body without the cost of the request's stream. Returns undefined if `serverArguments` offer no way
    * to, or if the body may be longer than `limit`. With `readAgain`, the request stays readable from its first byte.
@@ -96,12 +101,16 @@ export interface Platform extends ServerFinder {
     limit: number,
     readAgain: boolean,
   ): ReturnType<SmallBodyReader>;
-  /** Reads the start of the body without a clone, and leaves it readable. Gives undefined, at once or later, if it cannot. */
+  /** Reads the start of the body without a clone, and leaves it readable. Returns undefined if it cannot. */
   peekBody?(
     serverArguments: readonly unknown[],
     request: Request,
     options: PeekOptions,
-  ): Promise<BodyBytes | undefined> | undefined;
+  ): Promise<BodyBytes> | undefined;
+  /** While a check waits for a stream to decompress, the client may leave. Node then discards the body that it sent. */
+  readonly decompressSync?: SyncDecompressor;
+  /** Whether the client sends the body only when the application asks for it, with `100 Continue`. */
+  awaitsContinue?(serverArguments: readonly unknown[]): boolean;
   /** Closes the connection after this response, so that a pooled client leaves. Returns the response to send. */
   endKeepAlive?(serverArguments: readonly unknown[], response: Response): Response;
   /** Whether the request's connection is broken. Asked while the call is in flight, or at the moment it ends. */
@@ -118,7 +127,9 @@ export interface Platform extends ServerFinder {
   connectionOf?(serverArguments: readonly unknown[]): Connection | undefined;
   /** What is wrong with how the process is run, given the most ms that a stop can take. Logged at start-up. */
   startWarnings?(longestStop: number): string[];
-  /** Ends the process. */
+  /** Tells a supervisor that is waiting for it that the application has started. */
+  announceReady?(): void;
+  /** Ends the process. A failure code that the program has set takes the place of `code`. */
   exit?(code: number): void;
   /** True if the address is known to answer HTTP/1 and not HTTP/2. Never rejects. */
   isHttp1Only?(host: string, port: number): Promise<boolean>;

@@ -2,11 +2,16 @@ import type { ManagedServer } from "../../src/lifecycle/servers.ts";
 import { plural } from "../../src/support/text.ts";
 import { sleep, waitUntil } from "../../src/support/time.ts";
 import { REQUEST_GRACE } from "../node/server/managed.ts";
+import { whenCurrentCallsEnd, whenIdle } from "../shared/between-calls.ts";
+
+/** Bun cannot hold back a WebSocket's messages, so calls may overlap for ever. This long, a gap is waited for. */
+const IDLE_WAIT = 1000;
 
 /** The members that are used of what `Bun.serve` returns. */
 interface BunHttpServer {
   readonly port?: number;
   readonly pendingRequests: number;
+  readonly pendingWebSockets?: number;
   stop(closeActiveConnections?: boolean): unknown;
 }
 
@@ -31,9 +36,14 @@ export function manageBunServer(server: BunHttpServer): ManagedServer {
     openRequests: (ignoredPaths) => Math.max(0, server.pendingRequests - ignoredPaths.length),
     // Its promise is of no use: it also waits for WebSockets, and for requests that never finish their headers.
     stopListening: () => void server.stop(),
-    async close() {
+    async close(closing) {
       await sleep(REQUEST_GRACE);
       await waitUntil(() => destroyed || server.pendingRequests === 0);
+      if (server.pendingWebSockets) {
+        await whenCurrentCallsEnd(closing);
+        await whenIdle({ ...closing, deadline: Math.min(closing.deadline, performance.now() + IDLE_WAIT) });
+        await waitUntil(() => destroyed || server.pendingRequests === 0);
+      }
       destroy();
     },
     destroy,

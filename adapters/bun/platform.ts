@@ -28,9 +28,9 @@ export function bunPlatform(): Platform {
       // in two, which costs most of a bare call. Later in the same turn, a clone only shares the buffered bytes.
       return endOfTurn().then(() => nativeBodyOf(request, true));
     },
-    whenResponseSent(serverArguments, done, request) {
+    whenResponseSent(serverArguments, done, request, response) {
       const server = serverArguments[0];
-      if (!peerOf(request, server)) return nodePlatform.whenResponseSent(serverArguments, done);
+      if (!peerOf(request, server)) return nodePlatform.whenResponseSent(serverArguments, done, request, response);
       responses.watch({ server, request, done });
       return true;
     },

@@ -24,7 +24,9 @@ export async function warmUp(makeWorker: MakeWorker): Promise<void> {
     const app = new Hono().post("/", async () => {
       // A Request cannot have a body at start-up, so the check of bodies is called directly.
       const body = new TextEncoder().encode('{"key":["value"]}');
-      await endpointOf(qos).serialization.checkBody(body, (name) => JSON_HEADERS.get(name));
+      await endpointOf(qos)
+        .serialization.checkFor({})
+        .checkBody(body, (name) => JSON_HEADERS.get(name));
       // Nor can a timer be set, so no report is sent.
       countersSince(endpointOf(qos).metrics.snapshot());
       return new Response(null);

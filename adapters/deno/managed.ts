@@ -1,10 +1,11 @@
 import type { ManagedServer } from "../../src/lifecycle/servers.ts";
 import type { Call } from "../../src/observe/call.ts";
-import { waitUntil } from "../../src/support/time.ts";
+import { whenIdle } from "../shared/between-calls.ts";
 
 /** The members that are used of what `Deno.serve` returns. */
 interface DenoHttpServer {
   readonly addr?: { readonly port?: number };
+  readonly finished: Promise<void>;
   shutdown(): Promise<void>;
 }
 
@@ -16,12 +17,21 @@ export function isDenoServer(value: unknown): value is DenoHttpServer {
 export function manageDenoServer(server: DenoHttpServer): ManagedServer {
   const where = server.addr?.port ? ` on port ${server.addr.port}` : "";
   let destroyed = false;
+  let state: "listening" | "closed" = "listening";
+  const onFinished = () => {
+    state = "closed";
+  };
+  server.finished.then(onFinished, onFinished);
   return {
+    get state() {
+      return state;
+    },
     openRequests: () => 0,
     // The listener stays open until `close`, so that drain hooks can still write to WebSockets.
     stopListening() {},
-    async close(inFlight) {
-      await waitUntil(() => destroyed || !inFlight().some(isBrokenByShutdown));
+    async close({ calls }) {
+      const canShutDown = () => destroyed || !calls.inFlight().some(isBrokenByShutdown);
+      await whenIdle({ calls, deadline: Number.POSITIVE_INFINITY }, canShutDown);
       await server.shutdown();
     },
     destroy() {
@@ -31,9 +41,9 @@ export function manageDenoServer(server: DenoHttpServer): ManagedServer {
   };
 }
 
-/** After Deno's `shutdown`, a request's body cannot be read, and an HTTP/2 response is not sent. */
+/** After Deno's `shutdown`, a request's body cannot be read, and neither an HTTP/2 response nor a WebSocket's reply is sent. */
 function isBrokenByShutdown(call: Call): boolean {
   const headers = new Map(call.context().attachments);
-  // HTTP/2 has no Host header.
+  // HTTP/2 has no Host header, nor has a call to a method.
   return !headers.has("host") || headers.has("transfer-encoding") || Number(headers.get("content-length")) > 0;
 }

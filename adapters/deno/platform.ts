@@ -3,6 +3,7 @@ import { QosError } from "../../src/support/errors.ts";
 import { nodeDiagnostics } from "../node/diagnostics.ts";
 import { clientName, nodePlatform } from "../node/platform.ts";
 import { hasSmallBody, nativeBodyOf } from "../shared/native-body.ts";
+import { keepBodyLength } from "./body-length.ts";
 import { isDenoServer, manageDenoServer } from "./managed.ts";
 import { peerOf, type ServeInfo } from "./server.ts";
 
@@ -30,19 +31,21 @@ export function denoPlatform(): Platform {
     // Deno aborts the signal of every request once its response has been sent.
     hasDisconnected: undefined,
     // pm2 is recognised by its environment variables.
-    startWarnings: isGranted({ name: "env" }) ? nodePlatform.startWarnings : undefined,
+    ...(!isGranted({ name: "env" }) && { startWarnings: undefined, announceReady: undefined }),
     clientOf(serverArguments) {
       const peer = peerOf(serverArguments[0]);
       return peer ? clientName(peer.address, peer.port) : nodePlatform.clientOf(serverArguments);
     },
     smallBodyOf(serverArguments, request, limit, readAgain) {
-      if (!("completed" in Object(serverArguments[0])))
-        return nodePlatform.smallBodyOf(serverArguments, request, limit, readAgain);
-      return hasSmallBody(request, limit) ? nativeBodyOf(request, readAgain) : undefined;
+      const fromNodeServer = nodePlatform.smallBodyOf(serverArguments, request, limit, readAgain);
+      if (fromNodeServer) return fromNodeServer;
+      const body = hasSmallBody(request, limit) ? nativeBodyOf(request, readAgain) : undefined;
+      return readAgain ? body?.then((bytes) => keepBodyLength(request, bytes)) : body;
     },
-    whenResponseSent(serverArguments, done) {
+    whenResponseSent(serverArguments, done, request, response) {
       const completed = (serverArguments[0] as Partial<ServeInfo> | null | undefined)?.completed;
-      if (!(completed instanceof Promise)) return nodePlatform.whenResponseSent(serverArguments, done);
+      if (!(completed instanceof Promise))
+        return nodePlatform.whenResponseSent(serverArguments, done, request, response);
       completed.then(done, done);
       return true;
     },

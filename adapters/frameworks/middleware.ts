@@ -49,6 +49,7 @@ export function middleware(qos: Qos, options: ProviderOptions): KoaMiddleware & 
   const endpoint = endpointOf(qos);
   const provider = resolveProvider(options, endpoint.options);
   endpoint.providers.add(provider);
+  endpoint.lifecycle.expectServer();
   const [forExpress, forKoa] = [middlewareFor(endpoint, provider), koaMiddlewareFor(endpoint, provider)];
   // Koa passes a context and `next`, where the others pass a request and a response.
   return ((first: KoaContext & IncomingMessage, second: ServerResponse | (() => Promise<unknown>), next: Next) =>
@@ -59,7 +60,7 @@ export function middleware(qos: Qos, options: ProviderOptions): KoaMiddleware & 
 export function middlewareFor(endpoint: Endpoint, provider: Provider): Middleware {
   return (req, reply, next) => {
     const [request, response, added] = [unwrap(req), unwrap(reply), req as FrameworkRequest];
-    const isExpress = added.baseUrl !== undefined;
+    const isExpress = request === req && added.baseUrl !== undefined;
     if (isExpress) useDictionaryMode(request, response);
     serveNodeCall(endpoint, provider, {
       request,
@@ -108,6 +109,7 @@ export function traced<Request, Response extends MaybeWrapped<ServerResponse>, D
   };
 }
 
+/** Applications put their own things in `raw`, such as a body's bytes. So a wrapper is known by not being a stream. */
 function unwrap<T extends object>(value: MaybeWrapped<T>): T {
-  return "raw" in value && typeof value.raw === "object" ? value.raw : (value as T);
+  return "pipe" in value ? (value as T) : ((value as { raw?: T }).raw ?? (value as T));
 }

@@ -2,7 +2,8 @@ import type { Qos } from "../../src/api.ts";
 import { endpointOf } from "../../src/create.ts";
 import type { ProviderOptions } from "../../src/providers/provider-options.ts";
 import { QosError } from "../../src/support/errors.ts";
-import { onStopSignal, SIGNALS } from "../node/signals.ts";
+import { SIGNALS } from "../node/signals.ts";
+import { stopOnSignals } from "../node/stop-on-signals.ts";
 import { type Middleware, middleware } from "./middleware.ts";
 
 export { type NestLoggerLike, nestLogger } from "../loggers/nest.ts";
@@ -52,7 +53,8 @@ export function attach(qos: Qos, app: NestApp, options: ProviderOptions): void {
 
 /** Nest runs `onModuleDestroy` as soon as it begins to close, so it must not begin until the drain has ended. */
 function closeAfterDrain(qos: Qos, app: NestApp): void {
-  const { lifecycle } = endpointOf(qos);
+  const endpoint = endpointOf(qos);
+  const { lifecycle } = endpoint;
   let signal: string | undefined;
   let drained = false;
   let closing: unknown;
@@ -65,9 +67,10 @@ function closeAfterDrain(qos: Qos, app: NestApp): void {
       process.off(name, listener);
       if (handlesSignals) continue;
       handlesSignals = true;
-      const removeHandlers = onStopSignal(async (received) => {
-        signal = received;
-        return lifecycle.prepareExit(await lifecycle.stop(received));
+      const removeHandlers = stopOnSignals(endpoint, {
+        before(received) {
+          signal = received;
+        },
       });
       lifecycle.onClose(async () => removeHandlers());
     }

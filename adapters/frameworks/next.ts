@@ -6,7 +6,8 @@ import { endpointOf } from "../../src/create.ts";
 import type { Endpoint } from "../../src/endpoint.ts";
 import { type ProviderOptions, resolveProvider } from "../../src/providers/provider-options.ts";
 import { QosError } from "../../src/support/errors.ts";
-import { onStopSignal, SIGNALS } from "../node/signals.ts";
+import { exitCodeFor, SIGNALS } from "../node/signals.ts";
+import { stopOnSignals } from "../node/stop-on-signals.ts";
 import { type MountOptions, prefixFinder } from "../shared/mount.ts";
 import { serveNodeCall, writeRefusal } from "./node-call.ts";
 
@@ -93,21 +94,25 @@ function whenServerIsKnown({ lifecycle }: Endpoint, port: number, use: (server: 
 }
 
 /** Next's handler closes the listener at once. It runs after the drain instead, because it also waits for `after()`. */
-function drainBeforeNextExits({ lifecycle, logger }: Endpoint): void {
+function drainBeforeNextExits(endpoint: Endpoint): void {
   const nextHandler = process
     .listeners("SIGTERM")
     .find((listener) => listener.name === "cleanup" && process.listeners("SIGINT").includes(listener));
   if (nextHandler) for (const signal of SIGNALS) process.off(signal, nextHandler);
   else if (!process.env.NEXT_MANUAL_SIG_HANDLE)
-    logger.warn("Next's signal handler was not found, and may exit before the drain. Set NEXT_MANUAL_SIG_HANDLE=true.");
+    endpoint.logger.warn(
+      "Next's signal handler was not found, and may exit before the drain. Set NEXT_MANUAL_SIG_HANDLE=true.",
+    );
 
-  onStopSignal(async (signal) => {
-    const code = await lifecycle.prepareExit(await lifecycle.stop(signal));
-    if (!nextHandler) return code;
-    // Next ends the process, with a code that does not say whether the drain succeeded.
-    process.once("exit", () => {
-      process.exitCode = code;
-    });
-    return new Promise(() => nextHandler(signal));
+  stopOnSignals(endpoint, {
+    async after(signal, stopCode) {
+      const code = exitCodeFor(stopCode);
+      if (!nextHandler) return code;
+      // Next ends the process, with a code that does not say whether the drain succeeded.
+      process.once("exit", () => {
+        process.exitCode = code;
+      });
+      return new Promise(() => nextHandler(signal));
+    },
   });
 }

@@ -1,15 +1,14 @@
-import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from "node:http";
+import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Endpoint } from "../../src/endpoint.ts";
 import { outcomeOfStatus } from "../../src/observe/call.ts";
 import type { Provider } from "../../src/providers/providers.ts";
 import { calledMethod, mayCallMethod, pathOf, routeLabel } from "../../src/providers/route-templates.ts";
 import { timeoutOf } from "../../src/providers/served-request.ts";
 import { BODY_CHECK_STEP, offlineResponse, refuseCall } from "../../src/providers/serving.ts";
-import type { Serialization } from "../../src/serialization/serialization.ts";
 import { connectionOf } from "../node/connections.ts";
-import { peekBody } from "../node/peek-body.ts";
 import { clientOf } from "../node/platform.ts";
 import { isDisconnected } from "../node/responses.ts";
+import { checkNodeRequest } from "./check-request.ts";
 import { watchResponse } from "./watch-response.ts";
 
 /** A request to a node:http server, as one framework presents it. */
@@ -57,31 +56,50 @@ export function serveNodeCall(endpoint: Endpoint, provider: Provider, exchange: 
     call.method = name || routeLabel(method, template);
     calls.answer(call, status ? outcomeOfStatus(status) : "network");
   };
-  watchResponse(response, {
+  watchResponse(request, response, {
     allowKeepAlive: () => !providers.draining,
     onAnswered: answer,
     onEnded: () => calls.end(call),
-    abandonedTimeout: Math.max(call.timeout, endpoint.options.drain.timeout),
+    abandonedTimeout: Math.max(provider.timeout, endpoint.options.drain.timeout),
   });
 
   const proceed = () => calls.runHandler(call, exchange.proceed, true);
   const admit = () => {
     const refusal = offlineResponse(endpoint, provider);
     if (refusal) return void exchange.refuse(refusal);
-    if (!hasBody(request, headers) || !serialization.shouldCheck(header)) return proceed();
+    const checking = checkNodeRequest(serialization.checkFor(provider), exchange, header);
+    if (!checking) return proceed();
     const step = call.span?.child(BODY_CHECK_STEP);
-    checkBody(serialization, exchange, header).then(
-      () => {
-        step?.end();
-        // `proceed` runs outside the promise chain, so that what it throws stays an exception and not a rejection.
-        queueMicrotask(proceed);
-      },
-      (error: unknown) => exchange.refuse(refuseCall(endpoint, call, error)),
-    );
+    const verdict = step ? checking.finally(() => step.end()) : checking;
+    continueAfter(verdict, request, proceed, (error) => exchange.refuse(refuseCall(endpoint, call, error)));
   };
   const [loading, reporting] = [endpoint.settings.whenCurrent(), endpoint.fleet.reportBeforeFreeze()];
-  if (loading || reporting) void Promise.all([loading, reporting]).then(() => queueMicrotask(admit));
+  if (loading || reporting) continueAfter(Promise.all([loading, reporting]), request, admit);
   else admit();
+}
+
+/**
+ * If earlier middleware listens for the body, the body is paused meanwhile. Otherwise it would flow past before the
+ * later middleware listens too.
+ */
+function continueAfter(
+  work: Promise<unknown>,
+  request: IncomingMessage,
+  next: () => void,
+  onError?: (error: unknown) => void,
+): void {
+  const wasFlowing = request.readableFlowing;
+  if (wasFlowing) request.pause();
+  const resumeAnd = (step: () => void) =>
+    // It runs outside the promise chain, so that what it throws stays an exception and not a rejection.
+    queueMicrotask(() => {
+      if (wasFlowing) request.resume();
+      step();
+    });
+  work.then(
+    () => resumeAnd(next),
+    (error: unknown) => resumeAnd(() => onError?.(error)),
+  );
 }
 
 /** `earlierHeaders` are those that a framework holds outside Node's response. */
@@ -93,26 +111,4 @@ export async function writeRefusal(
   const body = await refusal.text();
   if (!response.headersSent)
     response.writeHead(refusal.status, { ...earlierHeaders, ...Object.fromEntries(refusal.headers) }).end(body);
-}
-
-function hasBody(request: IncomingMessage, headers: IncomingHttpHeaders): boolean {
-  if (headers["content-length"] !== undefined) return Number(headers["content-length"]) > 0;
-  if (request.httpVersionMajor > 1) return request.method !== "GET" && request.method !== "HEAD";
-  return headers["transfer-encoding"] !== undefined;
-}
-
-async function checkBody(
-  serialization: Serialization,
-  { request, parsedBody }: Exchange,
-  header: (name: string) => string | undefined,
-): Promise<void> {
-  if (!request.readableEnded) {
-    const { bytes } = await peekBody(request, { shouldStop: (_, size) => size > serialization.limit });
-    return serialization.checkBody(bytes, header);
-  }
-  if (parsedBody === undefined) return serialization.reportConsumed(header);
-  // A body parser has already read the body and decompressed it.
-  if (typeof parsedBody !== "string" && !Buffer.isBuffer(parsedBody)) return serialization.checkValue(parsedBody);
-  const type = Buffer.isBuffer(parsedBody) ? header("content-type") : "application/json";
-  return serialization.checkBody(Buffer.from(parsedBody), (name) => (name === "content-type" ? type : undefined));
 }

@@ -1,4 +1,4 @@
-import type { ServerResponse } from "node:http";
+import type { IncomingMessage, ServerResponse } from "node:http";
 import { backgroundTimer, type Timer } from "../../src/support/time.ts";
 import { endKeepAlive, whenClosed } from "../node/responses.ts";
 
@@ -15,7 +15,7 @@ interface ResponseWatcher {
  * Watches a response that other code writes. It patches `writeHead` and `end`, because Node has no event for writing
  * the headers, or for a handler that finishes after its client has disconnected.
  */
-export function watchResponse(response: ServerResponse, watcher: ResponseWatcher): void {
+export function watchResponse(request: IncomingMessage, response: ServerResponse, watcher: ResponseWatcher): void {
   let abandonedTimer: Timer | undefined;
   function finish(status?: number): void {
     clearTimeout(abandonedTimer);
@@ -32,7 +32,14 @@ export function watchResponse(response: ServerResponse, watcher: ResponseWatcher
     return result;
   } as typeof writeHead;
 
+  let isUpgraded = false;
+  whenUpgraded(request, () => {
+    isUpgraded = true;
+    finish(101);
+  });
+
   whenClosed(response, () => {
+    if (isUpgraded) return;
     if (response.headersSent) return finish(response.statusCode);
     abandonedTimer = backgroundTimer(finish, watcher.abandonedTimeout);
     // On a closed response `end` may return without writing a head.
@@ -41,4 +48,14 @@ export function watchResponse(response: ServerResponse, watcher: ResponseWatcher
       return end.apply(this, args);
     } as typeof end;
   });
+}
+
+/**
+ * Plugins for WebSockets send the "upgrade" event's request through the routes, with a response that they never use.
+ * Node has stopped reading that request's socket, so the upgrade is done once other code reads it.
+ */
+function whenUpgraded(request: IncomingMessage & { upgrade?: boolean }, done: () => void): void {
+  if (!request.upgrade) return;
+  if (request.socket.readableFlowing) done();
+  else request.socket.once("resume", done);
 }

@@ -1,92 +1,114 @@
-import type { IncomingMessage } from "node:http";
+import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Http2ServerRequest } from "node:http2";
 import type { BodyBytes } from "../../src/serialization/decode.ts";
 import type { PeekOptions } from "../../src/serialization/peek.ts";
+import { awaitsContinue, whenWritten } from "./responses.ts";
+
+const NOTHING = Buffer.alloc(0);
 
 /**
- * Reads the start of a body, or all of it. Puts the bytes back, so the next reader gets the whole body.
- * `shouldGiveUp` is asked before each read, and ends the reading if it returns true.
+ * Gives the start of a body, or all of it, and leaves the request unread. Reading bytes and putting them back would not:
+ * listeners would get them twice, and other libraries would refuse the stream as used. So this intercepts the chunks
+ * that the server pushes, and pushes them itself when it has seen enough.
  */
-export async function peekBody(
+export function peekBody(
   request: IncomingMessage,
-  options: PeekOptions,
-  shouldGiveUp?: () => boolean,
-): Promise<BodyBytes> {
-  // Let the parser finish the packet first. Listening to an empty stream that has ended would fire its `end` too early.
-  await undefined;
-  if (shouldGiveUp?.()) return { bytes: new Uint8Array(), complete: false };
-  const buffered = request.readableLength;
-  if (buffered === 0 && hasArrived(request)) return { bytes: new Uint8Array(), complete: true };
-  // A small body usually comes in the same packet as its headers, and then no listener is needed.
-  const isWhole = buffered > 0 && buffered === Number(request.headers["content-length"]);
-  if (isWhole && !request.destroyed && !request.readableEncoding)
-    return { bytes: putBack(request, request.read(buffered)), complete: true };
-  return peekAsItArrives(request, options, shouldGiveUp);
-}
-
-function peekAsItArrives(
-  request: IncomingMessage,
+  response: ServerResponse | undefined,
   { shouldStop, timeoutMs }: PeekOptions,
-  shouldGiveUp?: () => boolean,
-) {
-  return new Promise<BodyBytes>((resolve, reject) => {
+): Promise<BodyBytes> {
+  return new Promise((resolve, reject) => {
+    const length = Number(request.headers["content-length"]);
+    const chunks = bufferedChunks(request);
+    const bufferedCount = chunks.length;
+    let size = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+    const result = (complete: boolean) => ({
+      bytes: (chunks.length === 1 && chunks[0]) || Buffer.concat(chunks),
+      complete,
+    });
+    // A simulated request may be marked complete before it has pushed its body.
+    if (size >= length || (hasArrived(request) && (size > 0 || !length))) return resolve(result(true));
+    if (size > 0 && shouldStop(chunks, size)) return resolve(result(false));
     if (request.destroyed) return reject(clientLeft());
-    const chunks: Buffer[] = [];
-    let size = 0;
+
+    const { push } = request;
     const timer = timeoutMs === undefined ? undefined : setTimeout(finish, timeoutMs, false);
-    request.on("readable", onReadable).on("close", onClose);
+    let isIntercepting = true;
+    let hasAsked = false;
+    request.on("close", onClose).push = onPush;
+    // A small body comes in the same packet as its headers, and is pushed before this runs.
+    queueMicrotask(askForMore);
 
-    function onReadable(): void {
-      if (shouldGiveUp?.()) finish(false);
-      else readBuffered();
-    }
-
-    function readBuffered(): void {
-      const sizeBefore = size;
-      while (request.readableLength > 0) {
-        const chunk: Buffer = request.read();
-        chunks.push(chunk);
-        size += chunk.length;
+    function onPush(chunk: Buffer | string | null, encoding?: BufferEncoding): boolean {
+      if (chunk === null) {
+        finish(true);
+        return request.push(null);
       }
-      // A simulated request, such as one from Fastify's `inject`, is never marked complete.
-      const complete =
-        hasArrived(request) ?? (size >= Number(request.headers["content-length"]) || sizeBefore === size);
-      if (complete || shouldStop(chunks, size)) finish(complete);
+      const bytes = typeof chunk === "string" ? Buffer.from(chunk, encoding) : chunk;
+      chunks.push(bytes);
+      size += bytes.length;
+      if (size >= length || shouldStop(chunks, size)) return finish(size >= length);
+      // The stream asks its source for more only after a push.
+      push.call(request, NOTHING);
+      queueMicrotask(askForMore);
+      return true;
     }
 
-    function finish(complete: boolean): void {
+    function askForMore(): void {
+      if (!isIntercepting) return;
+      if (!hasAsked && response) actForApplication(request, response);
+      hasAsked = true;
+      // Asking for more than is buffered takes nothing, unless the stream has ended.
+      const last = request.read(request.readableLength + 1);
+      if (last === null) return;
+      request.unshift(last, request.readableEncoding ?? undefined);
+      if (isIntercepting) finish(true);
+    }
+
+    /** Returns what `push` does: whether the server may go on reading. */
+    function release(): boolean {
       clearTimeout(timer);
-      const bytes = putBack(request, Buffer.concat(chunks));
-      request.off("readable", onReadable).off("close", onClose);
-      // The stream notices only on the next tick that it has lost this listener.
-      process.nextTick(resolve, { bytes, complete });
+      isIntercepting = false;
+      request.off("close", onClose).push = push;
+      let hasRoom = true;
+      for (const chunk of chunks.slice(bufferedCount)) hasRoom = request.push(chunk);
+      return hasRoom;
+    }
+
+    function finish(complete: boolean): boolean {
+      resolve(result(complete));
+      return release();
     }
 
     function onClose(): void {
-      clearTimeout(timer);
       reject(clientLeft());
+      release();
     }
   });
 }
 
-function clientLeft(): Error {
-  return new Error("the client left before its request was complete");
-}
-
-/** Call this in the same tick as the last read, or `end` fires. */
-function putBack(request: IncomingMessage, body: Buffer): Buffer {
-  request.unshift(body);
-  markUnread(request);
-  return body;
-}
-
-/** In HTTP/2, `complete` turns true only after the body has been read to its end. */
-function hasArrived(request: IncomingMessage): boolean | undefined {
+/** Whether the whole body has been pushed. In HTTP/2, `complete` turns true only after it has been read too. */
+export function hasArrived(request: IncomingMessage): boolean {
   return (request as unknown as Partial<Http2ServerRequest>).stream?.readableEnded || request.complete;
 }
 
-/** Next and @hono/node-server refuse a stream that has been read from. */
-function markUnread(request: IncomingMessage): void {
-  const { _readableState: state } = request as { _readableState?: { dataEmitted: boolean } };
-  if (state) state.dataEmitted = false;
+/** What has arrived while earlier middleware was waiting. After `setEncoding`, that is text. */
+function bufferedChunks(request: IncomingMessage): Buffer[] {
+  if (request.readableLength === 0) return [];
+  const { readableBuffer } = request as unknown as { readableBuffer: Iterable<Buffer | string> };
+  const encoding = request.readableEncoding ?? undefined;
+  return [...readableBuffer].map((chunk) => (typeof chunk === "string" ? Buffer.from(chunk, encoding) : chunk));
+}
+
+/** Does what is left to whoever first asks for a body. */
+function actForApplication(request: IncomingMessage, response: ServerResponse): void {
+  // The server discards the rest of an unread body, but not once it has been asked for. The connection would stall.
+  whenWritten(response, () => request.readableDidRead || request.resume());
+  if (!awaitsContinue(request, response)) return;
+  response.writeContinue();
+  // A second 100 would make some clients send the body again.
+  response.writeContinue = (done) => done?.();
+}
+
+function clientLeft(): Error {
+  return new Error("the client left before its request was complete");
 }

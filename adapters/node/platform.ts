@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import type { IncomingMessage, ServerResponse } from "node:http";
+import type { IncomingMessage } from "node:http";
 import { hostname } from "node:os";
 import type { Platform } from "../../src/platform.ts";
 import { nacos } from "../../src/registry/nacos/index.ts";
@@ -8,21 +8,20 @@ import { callContextFrom } from "../shared/call-context.ts";
 import { withConnectionClose } from "../shared/connection-close.ts";
 import { zookeeper } from "../zookeeper/index.ts";
 import { primary, workerChannel } from "./cluster/detect.ts";
-import { pm2Warnings } from "./cluster/pm2.ts";
+import { pm2Warnings, tellPm2Ready } from "./cluster/pm2.ts";
 import { connectionOf } from "./connections.ts";
+import { decompressSync } from "./decompress.ts";
 import { nodeDiagnostics } from "./diagnostics.ts";
+import { type Bindings, hasBodyInMemory, peekRequest, smallBodyOf } from "./hono-server.ts";
 import { codeVersion } from "./hot-reload.ts";
 import { isHttp1Only } from "./http2-check.ts";
 import { postHttp2 } from "./http2-post.ts";
 import { ipAddresses } from "./ip-addresses.ts";
 import { processStats, watchProcess } from "./process-stats.ts";
-import { peekRequest, smallBodyOf } from "./request-body.ts";
-import { endKeepAlive, isDisconnected, whenClosed } from "./responses.ts";
+import { awaitsContinue, endKeepAlive, isDisconnected, whenClosed } from "./responses.ts";
 import { isNodeServer, manageNodeServer } from "./server/managed.ts";
 import { discoverServers, watchSilentConnections } from "./server/unmanaged.ts";
-
-/** What @hono/node-server passes after the request. */
-type Bindings = { incoming?: IncomingMessage; outgoing?: ServerResponse } | null | undefined;
+import { exitCodeFor } from "./signals.ts";
 
 export const nodePlatform = {
   runtime: `node ${process.versions.node}`,
@@ -38,15 +37,14 @@ export const nodePlatform = {
   callContext: callContextFrom(AsyncLocalStorage),
   clientOf: ([bindings]) => clientOf((bindings as Bindings)?.incoming),
   connectionOf: ([bindings]) => connectionOf((bindings as Bindings)?.incoming),
-  smallBodyOf([bindings], request, limit, readAgain) {
-    const incoming = (bindings as Bindings)?.incoming;
-    return incoming && smallBodyOf(incoming, request, limit, readAgain);
+  smallBodyOf: ([bindings], request, limit, readAgain) => smallBodyOf(bindings as Bindings, request, limit, readAgain),
+  peekBody: ([bindings], request, options) => peekRequest(bindings as Bindings, request, options),
+  decompressSync,
+  awaitsContinue([bindings]) {
+    const { incoming, outgoing } = (bindings as Bindings) ?? {};
+    return Boolean(incoming?.headers && outgoing && awaitsContinue(incoming, outgoing));
   },
-  peekBody([bindings], request, options) {
-    const incoming = (bindings as Bindings)?.incoming;
-    return incoming && peekRequest(incoming, request, options);
-  },
-  exit: (code) => process.exit(code),
+  exit: (code) => process.exit(exitCodeFor(code)),
   endKeepAlive([bindings], response) {
     const outgoing = (bindings as Bindings)?.outgoing;
     if (typeof outgoing?.once !== "function") return withConnectionClose(response);
@@ -63,10 +61,12 @@ export const nodePlatform = {
   workerChannel,
   primary,
   startWarnings: pm2Warnings,
-  whenResponseSent([bindings], done) {
+  announceReady: tellPm2Ready,
+  whenResponseSent([bindings], done, _, response) {
     const outgoing = (bindings as Bindings)?.outgoing;
-    if (typeof outgoing?.once !== "function") return false;
-    whenClosed(outgoing, done);
+    if (typeof outgoing?.once === "function") whenClosed(outgoing, done);
+    else if (hasBodyInMemory(response)) done();
+    else return false;
     return true;
   },
 } satisfies Platform;

@@ -8,11 +8,12 @@ import { validate } from "../../src/support/schema.ts";
 import { openProxy, type ProxyPort } from "../sidecar/proxy.ts";
 import { processReloads } from "./hot-reload.ts";
 import { describeListenError } from "./listen.ts";
-import { CLOSE_GRACE, openPort, type Port } from "./port/port.ts";
-import { onStopSignal } from "./signals.ts";
+import { CLOSE_GRACE, type Port } from "./port/port.ts";
+import { openWhenFree } from "./port/predecessor.ts";
+import { stopOnSignals } from "./stop-on-signals.ts";
 
 export interface ServeOptions {
-  /** On SIGTERM and SIGINT, run `qos.stop()` and exit: with 0, or 1 if it had problems. Default false. */
+  /** On SIGTERM and SIGINT, run `qos.stop()` and exit: with 0, or 1 if it had problems, or `process.exitCode`. Default false. */
   signals?: boolean;
 }
 
@@ -22,6 +23,9 @@ export interface QosServer {
   /** Closes the port and removes the signal handlers, without draining. */
   close(): Promise<void>;
 }
+
+/** Who has each QoS port in this process. Tests build one app after another, and close only the app. */
+const holders = new Map<number, { endpoint: Endpoint; close(): Promise<void> }>();
 
 const serveOptions = z.strictObject({ signals: z._default(z.boolean(), false) });
 
@@ -51,31 +55,37 @@ async function open(endpoint: Endpoint, options: ServeOptions): Promise<QosServe
   const { signals } = validate(serveOptions, options, "options for serve");
   const { lifecycle } = endpoint;
   await endpoint.workers.join();
+  const holder = holders.get(endpoint.options.port);
+  if (holder?.endpoint.lifecycle.servers.allClosed) await holder.close();
   const port = endpoint.options.enable ? await openOrWarn(endpoint) : undefined;
   const proxies = await openProxies(endpoint).catch(async (error: unknown) => {
     await port?.close();
     throw error;
   });
-  const removeHandlers = signals
-    ? onStopSignal(async (signal) => lifecycle.prepareExit(await lifecycle.stop(signal)))
-    : undefined;
+  const removeHandlers = signals ? stopOnSignals(endpoint) : undefined;
   async function close(): Promise<void> {
     await Promise.all([port?.close(), ...proxies.map((proxy) => proxy.close(CLOSE_GRACE))]);
     removeHandlers?.();
+    if (port && holders.get(port.address.port)?.close === close) holders.delete(port.address.port);
   }
   if (lifecycle.stopping) {
     await close();
     return { port: undefined, close };
   }
   lifecycle.onClose(close);
-  if (port) lifecycle.onHandOver(port.stopListening);
+  if (port) {
+    lifecycle.onHandOver(port.stopListening);
+    // The process then ends when the application's own servers have closed, as it would without QoS.
+    void lifecycle.servers.whenAnyHasRun.then(port.unref);
+    if (port.address.port === endpoint.options.port) holders.set(port.address.port, { endpoint, close });
+  }
   return { port: port?.address.port, close };
 }
 
 async function openOrWarn(endpoint: Endpoint): Promise<Port | undefined> {
   const { options, logger } = endpoint;
   try {
-    const port = await openPort(endpoint);
+    const port = await openWhenFree(endpoint);
     const address = joinHostPort(port.address.address, port.address.port);
     logger.info(`QoS listens on ${address} for HTTP and telnet.`);
     void endpoint.workers.warnIfPortIsShared(address);

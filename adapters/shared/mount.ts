@@ -55,6 +55,7 @@ export function mountWith<Info>(
     if (app !== undefined && typeof app !== "function")
       throw new QosError("invalid-options", "mount needs the application's fetch handler, such as app.fetch");
     if (app && !enable) return app;
+    endpoint.lifecycle.expectServer();
     return (request, info) => {
       const { url } = request;
       const probe = request.method === "GET" ? probeIn(url) : undefined;

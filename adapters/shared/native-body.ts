@@ -1,11 +1,8 @@
-/** Above this size a stream is worth its overhead, and avoids holding the body in memory twice. */
-const MAX_SIZE = 64 * 1024;
-
 /** The servers of Bun, Deno and Cloudflare enforce Content-Length, so the header can be trusted. */
 export function hasSmallBody({ headers }: Request, limit: number): boolean {
   const length = headers.get("content-length");
   // On Deno, `has` would build the list of all headers.
-  return !!length && Number(length) <= Math.min(limit, MAX_SIZE) && headers.get("transfer-encoding") === null;
+  return !!length && Number(length) <= limit && headers.get("transfer-encoding") === null;
 }
 
 /**

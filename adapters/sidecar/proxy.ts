@@ -14,13 +14,13 @@ import type { Endpoint } from "../../src/endpoint.ts";
 import type { DeclaredService } from "../../src/providers/declared.ts";
 import { hasParentSegment, PARENT_SEGMENT_REFUSED } from "../../src/support/dot-segments.ts";
 import { messageOf } from "../../src/support/errors.ts";
-import { hopByHop } from "../../src/support/hop-by-hop.ts";
 import { plural } from "../../src/support/text.ts";
 import { Throttle } from "../../src/support/throttle.ts";
 import { middlewareFor } from "../frameworks/middleware.ts";
 import { listen } from "../node/listen.ts";
 import { isDisconnected, whenClosed } from "../node/responses.ts";
-import { manageNodeServer } from "../node/server/managed.ts";
+import { asksForWebSocket, manageNodeServer } from "../node/server/managed.ts";
+import { forwardBody, forwardedHeaders, forwardInterim, forwardResponse, rawHead } from "./forward.ts";
 
 /** Some servers close an idle connection after only 2 s. This is shorter, so that the proxy closes it first. */
 const UPSTREAM_IDLE_TIMEOUT = 1500;
@@ -29,6 +29,9 @@ const UPSTREAM_IDLE_TIMEOUT = 1500;
  * Load balancers commonly close an idle connection after 60 s. This is longer, so that the balancer closes it first.
  */
 const CLIENT_IDLE_TIMEOUT = 65_000;
+
+/** Any other upgrade, such as the h2c that Java's client offers, is declined: the request is served as it is. */
+const ONLY_WEBSOCKETS = { shouldUpgradeCallback: asksForWebSocket };
 
 export interface ProxyPort {
   readonly address: AddressInfo;
@@ -68,11 +71,6 @@ export async function openProxy(
   function relay(incoming: IncomingMessage, outgoing: ServerResponse): void {
     if (escapesBase(incoming)) return void sendError(outgoing, 400, PARENT_SEGMENT_REFUSED);
     const upstreamRequest = requestUpstream(incoming);
-    function forwardResponse(reply: IncomingMessage): void {
-      outgoing.writeHead(reply.statusCode ?? 502, endToEndHeaders(reply));
-      if (reply.headers["content-length"] === undefined) outgoing.flushHeaders();
-      pipeline(reply, outgoing, () => {});
-    }
     function fail(error: unknown): void {
       upstreamRequest.destroy();
       if (outgoing.headersSent) return;
@@ -80,15 +78,17 @@ export async function openProxy(
         endpoint.logger.warn(`The upstream of ${provider.key} failed: ${messageOf(error)}`);
       // The error names an internal address, so it is logged but not sent to the client.
       sendError(outgoing, 502, `${provider.key} did not answer`);
-      incoming.unpipe(upstreamRequest).resume();
     }
-    upstreamRequest.on("response", (reply) => tryOrElse(() => forwardResponse(reply), fail)).on("error", fail);
+    upstreamRequest
+      .on("response", (reply) => tryOrElse(() => forwardResponse(reply, outgoing), fail))
+      .on("error", fail);
     upstreamRequest.on("upgrade", (_, server) => {
       server.destroy();
       fail("it switched protocols, but the request asked for no upgrade");
     });
     whenClosed(outgoing, () => outgoing.writableFinished || upstreamRequest.destroy());
-    incoming.pipe(upstreamRequest);
+    upstreamRequest.on("information", (interim) => forwardInterim(interim, outgoing));
+    forwardBody(incoming, upstreamRequest);
   }
 
   function tunnel(incoming: IncomingMessage, client: Duplex, head: Buffer): void {
@@ -100,8 +100,7 @@ export async function openProxy(
     upstreamRequest.on("error", () => client.end(upgradeRefusal(502)));
     upstreamRequest.on("response", (reply) => client.end(upgradeRefusal(reply.resume().statusCode)));
     upstreamRequest.on("upgrade", (reply, server, serverHead) => {
-      const lines = reply.rawHeaders.map((text, index) => (index % 2 === 0 ? `${text}: ` : `${text}\r\n`));
-      client.write(`HTTP/1.1 101 Switching Protocols\r\n${lines.join("")}\r\n`, "latin1");
+      client.write(rawHead(101, "Switching Protocols", reply.rawHeaders), "latin1");
       client.write(serverHead);
       server.setTimeout(0).write(head);
       pipeline(client, server, client, () => server.destroy());
@@ -110,20 +109,19 @@ export async function openProxy(
   }
 
   const server = createServer(
-    { requestTimeout: 0, headersTimeout: 60_000, keepAliveTimeout: CLIENT_IDLE_TIMEOUT },
+    { requestTimeout: 0, headersTimeout: 60_000, keepAliveTimeout: CLIENT_IDLE_TIMEOUT, ...ONLY_WEBSOCKETS },
     (incoming, outgoing) => {
       const fail = () => void outgoing.writeHead(400).end();
       middleware(incoming, outgoing, () => tryOrElse(() => relay(incoming, outgoing), fail));
     },
   );
   server.on("upgrade", (incoming, client, head) => {
-    if (incoming.headers.upgrade?.toLowerCase() === "websocket")
+    if (asksForWebSocket(incoming))
       return tryOrElse(
         () => tunnel(incoming, client, head),
         () => client.destroy(),
       );
-    // Decline any other upgrade, such as the h2c that Java's client offers, by parsing the request again without the
-    // header.
+    // A Node without `shouldUpgradeCallback` gets here. It has not read the body yet, so the request can be parsed again.
     client.unshift(Buffer.concat([withoutUpgrade(incoming), head]));
     server.emit("connection", client);
   });
@@ -162,23 +160,6 @@ function sendError(outgoing: ServerResponse, status: number, message: string): v
 
 function originForm(url = "/"): string {
   return url.startsWith("/") ? url : url.replace(/^[^/]*(?:\/\/[^/?]*)?\/?/, "/");
-}
-
-function endToEndHeaders({ headers }: IncomingMessage): OutgoingHttpHeaders {
-  const passed = { ...headers };
-  for (const name of hopByHop(headers.connection)) delete passed[name];
-  return passed;
-}
-
-function forwardedHeaders(incoming: IncomingMessage): OutgoingHttpHeaders {
-  const { headers, socket } = incoming;
-  const client = socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, "") ?? "unknown";
-  return {
-    ...endToEndHeaders(incoming),
-    // Set explicitly, because Node would otherwise send the body of a GET or DELETE without framing.
-    ...(headers["transfer-encoding"] && { "transfer-encoding": "chunked" }),
-    "x-forwarded-for": [headers["x-forwarded-for"], client].filter(Boolean).join(", "),
-  };
 }
 
 function withoutUpgrade({ method, url, httpVersion, rawHeaders }: IncomingMessage): Buffer {

@@ -147,7 +147,7 @@ export class Instance {
     return new Promise((resolve) => {
       // The QoS port closes in the same step as this callback, and waits for the reply to be sent.
       lifecycle.onClose(async (problems) => resolve(problems));
-      void lifecycle.stop("shutdown", others).then(async (result) => {
+      void lifecycle.stopToExit("shutdown", others).then(async (result) => {
         // If a stop was already nearly finished, the callback above has not run.
         resolve(result.problems);
         await sleep(REPLY_GRACE);

@@ -83,7 +83,11 @@ export const optionsSchema = z.strictObject({
 type ValidatedOptions = z.output<typeof optionsSchema>;
 
 /** The validated options, with every default filled in and a registry for every address. */
-export type Options = Omit<ValidatedOptions, "registries"> & { registries: Registry[] };
+export type Options = Omit<ValidatedOptions, "registries"> & {
+  registries: Registry[];
+  /** Whether the program has set an option of the serialization check. */
+  fullBodyCheck: boolean;
+};
 
 export function resolveOptions(input: QosOptions, source = "options for createQos"): ValidatedOptions {
   return validate(optionsSchema, input, source);

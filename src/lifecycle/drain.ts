@@ -14,7 +14,7 @@ export interface DrainResult {
   readonly waitingFor: readonly PendingCalls[];
   /** What was still going on at the deadline. */
   readonly timedOut?: string | undefined;
-  /** The failures of drain hooks and registries. */
+  /** The failures of drain hooks and registries, and a server that closed early. */
   readonly problems: readonly string[];
   /** When the time for calls runs out, by `performance.now()`. */
   readonly deadline: number;
@@ -56,6 +56,9 @@ export const QUIET_PERIOD = 500;
 
 const STILL_ARRIVING = "new calls keep arriving: if a load balancer sends them, raise drain.delay";
 
+const CLOSED_EARLY =
+  "Other code closed the server during the drain, so calls may have failed. Look for another handler of the signal";
+
 /** The waiting part of a drain: for registries, then balancers, then drain hooks, then calls in flight. */
 export class Drain {
   readonly #times: { delay: number; timeout: number };
@@ -91,24 +94,32 @@ export class Drain {
     state.delayEndsAt ??= performance.now() + delay;
     await waitUntil(cancelled, Math.min(state.delayEndsAt, performance.now() + delay));
 
+    // An early close does harm only if balancers still needed time, or if it has cut a call.
+    const hadDelay = delay > 0 && state.delayEndsAt > startedAt;
+    const wasCutShort =
+      closeServers &&
+      servers.closedByOthers &&
+      (hadDelay || calls.inFlight().some((call) => call.context().disconnected));
+
     // The listeners close before the hooks run, so that a client whose stream has just been ended cannot reconnect.
     if (closeServers) servers.stopListening();
     const hookProblems = cancelled() ? [] : await this.#runHooks(state, startedAt);
-    if (closeServers) servers.close();
-
+    const failures = wasCutShort ? [CLOSED_EARLY, ...hookProblems] : hookProblems;
     const deadline = performance.now() + this.#times.timeout;
+    if (closeServers) servers.close({ calls, deadline });
+
     const busy = await this.waitForQuiet(deadline, cancelled);
     const waitingFor = calls.pending();
     // A registry that failed at first is retried every second, and may have succeeded since.
     const registryProblem = publisher.inSync ? undefined : syncProblem;
-    const problems = [...hookProblems, ...(registryProblem ? [registryProblem] : [])];
+    const problems = [...failures, ...(registryProblem ? [registryProblem] : [])];
     const result = { waitingFor, problems, deadline };
     if (cancelled()) return { ...result, outcome: "cancelled", message: "The drain was cancelled by online." };
     if (busy) {
       const timedOut = `The drain timed out after ${this.#times.timeout} ms, ${busy}`;
       return { ...result, outcome: "timeout", message: [timedOut, ...problems].join("; "), timedOut };
     }
-    if (hookProblems.length > 0) return { ...result, outcome: "failed", message: problems.join("; ") };
+    if (failures.length > 0) return { ...result, outcome: "failed", message: problems.join("; ") };
     if (registryProblem)
       return { ...result, outcome: "unavailable", message: `All calls have finished, but ${registryProblem}` };
     return { ...result, outcome: "drained", message: "OK" };

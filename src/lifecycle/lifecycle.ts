@@ -10,6 +10,7 @@ import type { Registry } from "../registry/registry.ts";
 import type { Overrides } from "../registry/registry-sync.ts";
 import type { ChangeScope } from "../settings/setting.ts";
 import type { Settings } from "../settings/settings.ts";
+import { deferred } from "../support/deferred.ts";
 import { messageOf, QosError } from "../support/errors.ts";
 import { Drain, type DrainProgress, type DrainResult } from "./drain.ts";
 import { Hooks } from "./hooks.ts";
@@ -52,8 +53,6 @@ export class Lifecycle {
   readonly publisher: Publisher;
   readonly hooks: Hooks;
   readonly servers: Servers;
-  /** Resolves when `stop` has finished waiting for calls, before it cuts connections and runs the shutdown hooks. */
-  readonly drained: Promise<DrainResult>;
   readonly #deps: LifecycleDependencies;
   readonly #delay: number;
   readonly #timeout: number;
@@ -61,13 +60,15 @@ export class Lifecycle {
   readonly #registrar: Registrar;
   readonly #portClosers = new Set<(problems: readonly string[]) => Promise<unknown>>();
   readonly #handOverListeners = new Set<() => void>();
+  readonly #whenStarted = deferred<void>();
+  readonly #drained = deferred<DrainResult>();
   #starting: Promise<void> | undefined;
   #stopping: Promise<StopResult> | undefined;
   #started = false;
   /** The commands that are starting a drain here or waiting for it. */
   #drainCommands = 0;
   #draining = false;
-  #resolveDrained = (_: DrainResult) => {};
+  #exiting = false;
 
   constructor(options: Options, deps: LifecycleDependencies) {
     const { providers, calls, logger, metrics, platform } = deps;
@@ -77,12 +78,9 @@ export class Lifecycle {
     this.#registrar = new Registrar(options, deps);
     this.publisher = this.#registrar.publisher;
     this.hooks = new Hooks(options.drain.hookTimeout, platform);
-    this.servers = new Servers(platform, () => calls.inFlight());
+    this.servers = new Servers(platform);
     const { publisher, hooks, servers } = this;
     this.#drain = new Drain(options.drain, { calls, publisher, hooks, servers, logger });
-    this.drained = new Promise((resolve) => {
-      this.#resolveDrained = resolve;
-    });
     metrics.observeProviders(() =>
       providers.list().map((provider) => ({ service: provider.key, online: providers.isOnline(provider) })),
     );
@@ -96,6 +94,15 @@ export class Lifecycle {
 
   get started(): boolean {
     return this.#started;
+  }
+
+  get whenStarted(): Promise<void> {
+    return this.#whenStarted.promise;
+  }
+
+  /** Resolves when `stop` has finished waiting for calls, before it cuts connections and runs the shutdown hooks. */
+  get drained(): Promise<DrainResult> {
+    return this.#drained.promise;
   }
 
   get stopping(): boolean {
@@ -112,10 +119,17 @@ export class Lifecycle {
     return since === undefined ? undefined : this.#drain.progress(Math.max(0, Date.now() - since), !this.stopping);
   }
 
-  start(): Promise<void> {
-    if (this.stopping) return Promise.reject(stoppingError());
-    this.#starting ??= this.#start();
-    return this.#starting;
+  async start(): Promise<void> {
+    try {
+      if (this.stopping) throw stoppingError();
+      this.#starting ??= this.#start();
+      await this.#starting;
+    } catch (error) {
+      // Few programs catch this error, and a crash would cut the stop short. So it waits, for ever if an exit follows.
+      await this.#stopping;
+      if (this.#exiting) await new Promise(() => {});
+      throw error;
+    }
   }
 
   /** `allWorkers` says that the other workers are stopping too. The shutdown hooks wait until it has resolved. */
@@ -126,8 +140,15 @@ export class Lifecycle {
     // Assigned before any of the work runs, so that all of it sees `stopping`.
     this.#stopping = Promise.resolve().then(() => this.#stop(cause, alone, allWorkers));
     workers.setState({ stopping: true });
+    this.servers.noteListening();
     if (alone) providers.stop({ offline: true });
     return this.#stopping;
+  }
+
+  /** `stop`, for a caller that then ends the process. */
+  stopToExit(cause: string, allWorkers?: Promise<unknown>): Promise<StopResult> {
+    this.#exiting = true;
+    return this.stop(cause, allWorkers);
   }
 
   /** Flushes the loggers, and returns the process's exit code. Nothing but the exit may follow. */
@@ -137,6 +158,11 @@ export class Lifecycle {
     if (ok && calls.inFlightCount > 0)
       logger.error(`The process exits without finishing ${describeCalls(calls.pending())}`);
     return ok && calls.inFlightCount === 0 ? 0 : 1;
+  }
+
+  /** For middleware and mounted handlers: by the time of the start, the application runs a server for them. */
+  expectServer(): void {
+    void this.whenStarted.then(() => this.servers.assumeRunning());
   }
 
   /** Registers `close` to run as the last step of `stop`. */
@@ -189,16 +215,19 @@ export class Lifecycle {
   }
 
   async #start(): Promise<void> {
-    const { settings, discovery, workers, fleet } = this.#deps;
+    const { settings, discovery, workers, fleet, platform } = this.#deps;
     await Promise.all([workers.join(), settings.start()]);
     try {
       if (this.stopping) throw stoppingError();
       this.publisher.open();
       discovery.start();
       await this.#registrar.start();
+      if (this.stopping) throw stoppingError();
       this.#started = true;
       workers.setState({ started: true });
       fleet.join();
+      this.#whenStarted.resolve();
+      platform.announceReady?.();
     } catch (error) {
       // An instance that is not ready must not stay half registered.
       this.#registrar.withdraw();
@@ -227,7 +256,7 @@ export class Lifecycle {
     // No balancer sends traffic to an instance that was never ready.
     const skipDelay = handedOver || !this.#started;
     const drained = await this.#drain.wait({ closeServers: true, ...(skipDelay && { delay: 0 }) });
-    this.#resolveDrained(drained);
+    this.#drained.resolve(drained);
     await allWorkers;
     const { servers, hooks } = this;
     const problems = await shutDown(drained, { ...this.#deps, drain: this.#drain, servers, hooks });

@@ -1,9 +1,21 @@
-import type { Call } from "../observe/call.ts";
+import type { Calls } from "../providers/calls.ts";
+import { deferred } from "../support/deferred.ts";
 import { messageOf, QosError } from "../support/errors.ts";
 import { waitUntil } from "../support/time.ts";
 
+/** What a server that is closing needs to know of the drain. */
+export interface Closing {
+  readonly calls: Pick<Calls, "inFlight" | "inFlightCount" | "onEnd">;
+  /** When the time for calls runs out, by `performance.now()`. */
+  readonly deadline: number;
+}
+
 /** A server of the application's, as an adapter presents it to the drain. */
 export interface ManagedServer {
+  /** Undefined if the runtime does not tell. */
+  readonly state?: "new" | "listening" | "closed";
+  /** Undefined for a server that listens as soon as it exists. */
+  readonly whenNoLongerNew?: Promise<void>;
   /** The number of requests in progress, apart from those to `ignoredPaths`. Zero if the runtime does not count them. */
   openRequests(ignoredPaths: readonly string[]): number;
   /** While true, clients are asked not to reuse their connections. */
@@ -11,7 +23,7 @@ export interface ManagedServer {
   /** Closes the listener. Open connections are still served. */
   stopListening(): void;
   /** Asks every client to leave. Resolves when the requests have finished and no connection is left. */
-  close(inFlight: () => readonly Call[]): Promise<void>;
+  close(closing: Closing): Promise<void>;
   /** Cuts every connection now. Returns a sentence that names the requests that were cut, if there were any. */
   destroy(): string | undefined;
 }
@@ -31,15 +43,30 @@ export class Servers {
   readonly #problems: string[] = [];
   readonly #ignoredPaths: string[] = [];
   readonly #finder: ServerFinder;
-  readonly #inFlight: () => readonly Call[];
+  readonly #anyHasRun = deferred<void>();
   #discovered: Map<object, ManagedServer> | undefined;
   #managesDiscovered = false;
   #draining = false;
-  #closed = false;
+  #closed: Closing | undefined;
+  #listeningAtStop: ManagedServer[] = [];
 
-  constructor(finder: ServerFinder, inFlight: () => readonly Call[]) {
-    this.#inFlight = inFlight;
+  constructor(finder: ServerFinder) {
     this.#finder = finder;
+  }
+
+  /** Resolves once the application is known to run a server of its own, or to have closed one. */
+  get whenAnyHasRun(): Promise<void> {
+    return this.#anyHasRun.promise;
+  }
+
+  /** For a server that may not have been given to `qos.manage`. */
+  assumeRunning(): void {
+    this.#anyHasRun.resolve();
+  }
+
+  /** Whether the application has closed every server that it gave to `qos.manage`. */
+  get allClosed(): boolean {
+    return this.#servers.size > 0 && [...this.#servers.values()].every(({ state }) => state === "closed");
   }
 
   /** Adding a server twice has no effect. */
@@ -54,7 +81,8 @@ export class Servers {
     if (this.#servers.has(server)) return;
     this.#servers.set(server, managed);
     managed.setDraining?.(this.#draining);
-    if (this.#closed) this.#close(managed);
+    void Promise.resolve(managed.whenNoLongerNew).then(this.#anyHasRun.resolve);
+    if (this.#closed) this.#close(managed, this.#closed);
   }
 
   /** Starts to follow the servers that were not given to `qos.manage`. They are left alone until `manageDiscovered`. */
@@ -96,14 +124,26 @@ export class Servers {
     for (const server of this.#servers.values()) server.setDraining?.(draining);
   }
 
+  /** Notes which servers listen as a stop begins, for `closedByOthers`. */
+  noteListening(): void {
+    const servers = this.#servers.size > 0 ? this.#servers : this.#discovered;
+    this.#listeningAtStop = [...(servers?.values() ?? [])].filter(({ state }) => state === "listening");
+  }
+
+  /** Whether other code has closed a listener since the stop began. */
+  get closedByOthers(): boolean {
+    return this.#listeningAtStop.some(({ state }) => state === "closed");
+  }
+
   stopListening(): void {
+    this.#listeningAtStop = [];
     for (const server of this.#servers.values()) server.stopListening();
   }
 
   /** Begins to close every server. */
-  close(): void {
-    this.#closed = true;
-    for (const server of this.#servers.values()) this.#close(server);
+  close(closing: Closing): void {
+    this.#closed = closing;
+    for (const server of this.#servers.values()) this.#close(server, closing);
   }
 
   /** Waits until the servers have closed, and cuts those that have not by `deadline`. Returns what went wrong. */
@@ -112,11 +152,11 @@ export class Servers {
     return [...this.#problems, ...[...this.#closing].flatMap((server) => server.destroy() ?? [])];
   }
 
-  #close(server: ManagedServer): void {
+  #close(server: ManagedServer, closing: Closing): void {
     this.#closing.add(server);
     server.stopListening();
     server
-      .close(this.#inFlight)
+      .close(closing)
       .catch((error: unknown) => this.#problems.push(`A server did not close: ${messageOf(error)}`))
       .finally(() => this.#closing.delete(server));
   }

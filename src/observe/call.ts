@@ -9,7 +9,14 @@ export type Outcome = "ok" | "business" | "timeout" | "limit" | "network" | "cod
 /** One call, as metrics and the profiler see it. */
 export interface Call {
   readonly side: Side;
-  readonly service: { readonly key: string; readonly name: string; readonly group?: string; readonly version?: string };
+  readonly service: {
+    readonly key: string;
+    readonly name: string;
+    readonly group?: string;
+    readonly version?: string;
+    /** A provider's option, in ms. */
+    readonly timeout?: number;
+  };
   /** A method name or a route template, never a raw path. A router may set it after the call has started. */
   method: string;
   /** In ms. An outgoing call's depends on the address that routing chooses. */

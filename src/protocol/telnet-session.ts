@@ -20,7 +20,7 @@ interface Transport {
 
 const PROMPT = "dubbo>";
 const PROGRESS_INTERVAL = 500;
-const BANNER = `edge-qos ${VERSION}: type help for the commands, quit to leave.\r\n`;
+const BANNER = `edge-qos ${VERSION}: type help for the commands, quit to leave.`;
 
 // Matches a request line or a Host header. A web page can make a browser send these, followed by any body it likes.
 const LOOKS_LIKE_HTTP = /^\S+ \S+ HTTP\/\d|^host:/i;
@@ -58,9 +58,13 @@ export class TelnetSession {
     return this.#streaming;
   }
 
-  /** Sends the banner, unless the client has already typed something: a script must receive only its replies. */
-  async greet(): Promise<void> {
-    if ((await this.#checkAccess()) && !this.#decoder.typed) await this.#send(BANNER + PROMPT);
+  /**
+   * Sends the banner, unless the client has already typed something: a script must receive only its replies.
+   * `asInterimResponse` makes the banner and the prompt the status line of a response that HTTP clients skip.
+   */
+  async greet(asInterimResponse = false): Promise<void> {
+    const text = asInterimResponse ? `HTTP/1.1 100 ${BANNER} ${PROMPT}` : `${BANNER}\r\n${PROMPT}`;
+    if ((await this.#checkAccess()) && !this.#decoder.typed) await this.#send(text);
   }
 
   receive(bytes: Uint8Array): Promise<void> {

@@ -97,7 +97,8 @@ export class Calls {
     const now = performance.now();
     for (const call of this.#inFlight.oldestFirst()) {
       if (now - call.startedAt < maxAge) return;
-      if (call.outcome || now - call.startedAt < call.timeout || !call.context().disconnected) continue;
+      // Not `call.timeout`, which the client sets with a header.
+      if (call.outcome || now - call.startedAt < (call.service.timeout ?? 0) || !call.context().disconnected) continue;
       this.answer(call, "network");
       this.end(call);
     }

@@ -17,7 +17,7 @@ interface DeclaredDependencies {
 
 export function declareServices({ options, providers, probes }: DeclaredDependencies): DeclaredService[] {
   return options.services.map(({ upstream, health, port, host, path, ...rest }) => {
-    const provider = providerFrom(rest, options);
+    const provider = { ...providerFrom(rest, options), proxied: true };
     providers.add(provider);
     if (health) {
       const url = new URL(health, upstream).href;

@@ -14,6 +14,8 @@ export interface Provider extends ServiceId, RegistrationSettings {
   readonly register: boolean;
   readonly internal: boolean;
   readonly rejectWhenOffline: boolean;
+  /** Whether it comes from the `services` option, so that another process gets its calls. */
+  readonly proxied?: boolean;
   /** From the `routes` option. */
   readonly templateOf: RouteList | undefined;
 }

@@ -1,7 +1,7 @@
 import type { Call } from "../observe/call.ts";
+import type { CheckedRequest } from "../serialization/body-check.ts";
 import type { BodyBytes } from "../serialization/decode.ts";
 import { type PeekOptions, peek } from "../serialization/peek.ts";
-import type { CheckedRequest } from "../serialization/serialization.ts";
 import type { Connection } from "../support/connection.ts";
 import type { ServingDependencies } from "./dependencies.ts";
 import type { Provider } from "./providers.ts";
@@ -42,8 +42,11 @@ export abstract class ServedRequest implements CallSource, CheckedRequest {
 
   /** Runs before the user's code, and leaves the body readable for it. If this fails, the call is refused. */
   checkBody(): Promise<unknown> | undefined {
-    const mayHaveBody = this.httpMethod !== "GET" && this.httpMethod !== "HEAD";
-    return mayHaveBody ? this.deps.serialization.checkRequest(this) : undefined;
+    if (this.httpMethod === "GET" || this.httpMethod === "HEAD") return undefined;
+    const check = this.deps.serialization.checkFor(this.service);
+    return !check.full && this.deps.platform.awaitsContinue?.(this.serverArguments)
+      ? undefined
+      : check.checkRequest(this);
   }
 
   smallBody(limit: number): Promise<Uint8Array | undefined> | undefined {
@@ -53,8 +56,7 @@ export abstract class ServedRequest implements CallSource, CheckedRequest {
   async peekBody(options: PeekOptions): Promise<BodyBytes | undefined> {
     const { request } = this;
     const peeking = this.deps.platform.peekBody?.(this.serverArguments, request, options);
-    const body = peeking && (await peeking);
-    if (body) return body;
+    if (peeking) return peeking;
     if (request.bodyUsed) return this.cachedBody();
     return request.body?.locked ? undefined : peek(request, options);
   }

@@ -56,7 +56,7 @@ export async function serveCall(served: ServedRequest): Promise<Response> {
       return response;
     }
     if (deps.providers.draining) response = platform.endKeepAlive?.(serverArguments, response) ?? response;
-    return platform.whenResponseSent?.(serverArguments, end, request)
+    return platform.whenResponseSent?.(serverArguments, end, request, response)
       ? response
       : await watchBodyEnd(response, request, end);
   } catch (error) {

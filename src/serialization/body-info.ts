@@ -18,6 +18,7 @@ export interface BodyInfo {
 
 const FRAMED = /^application\/(?:grpc(?:-web(?:-text)?)?(?:\+\w+)?|connect\+\w+)$/;
 const STREAM = /^(?:text\/event-stream|application\/(?:x-)?(?:ndjson|jsonl|jsonlines|json-seq|stream\+json))$/;
+const JSON_TYPE = /[/+]json$/;
 const DEFAULT_TYPES = new Set(["", "text/plain", "application/x-www-form-urlencoded"]);
 
 export function kindOf(contentType: string | null | undefined): BodyKind {
@@ -29,14 +30,25 @@ export function kindOf(contentType: string | null | undefined): BodyKind {
   return DEFAULT_TYPES.has(type) ? "default" : "other";
 }
 
+/** `application/json` and the likes of `application/ld+json`, but no sequence of JSON texts. */
+export function isJsonType(contentType: string | null | undefined): boolean {
+  return (
+    contentType === "application/json" || (JSON_TYPE.test(mediaType(contentType)) && kindOf(contentType) === "json")
+  );
+}
+
+export function encodingOf(contentEncoding: string | null | undefined): string | undefined {
+  const encoding = contentEncoding?.trim().toLowerCase();
+  return encoding && encoding !== "identity" ? encoding : undefined;
+}
+
 export function bodyInfoOf(header: HeaderReader): BodyInfo {
   const contentType = header("content-type") ?? "";
-  const encoding = header("content-encoding")?.trim().toLowerCase();
   const length = header("content-length");
   return {
     kind: kindOf(contentType),
     contentType,
-    encoding: encoding && encoding !== "identity" ? encoding : undefined,
+    encoding: encodingOf(header("content-encoding")),
     length: length ? Number(length) : undefined,
   };
 }

@@ -7,6 +7,19 @@ import type { ResolvedSerializationOptions } from "./options.ts";
 const MAX_WARNED_CLASSES = 1000;
 const MAX_NAME_LENGTH = 256;
 
+const REFUSED_BY = {
+  unknown: "The serialization.status STRICT",
+  blocked: "The option serialization.block",
+  "built-in": "The built-in block list",
+};
+
+const PASSES = {
+  unknown:
+    'It passes. To refuse it, set serialization.status to "STRICT". If you trust it, add it to serialization.allow.',
+  blocked:
+    'It passes, because the key "class" often holds ordinary data. To refuse it, set serialization.status to "WARN".',
+};
+
 /** Checks the values of class markers, and remembers the names that it refused or warned of. */
 export class ClassChecker {
   readonly #status: ResolvedSerializationOptions["status"];
@@ -24,25 +37,29 @@ export class ClassChecker {
     return [...this.#warned.keys()].sort(compareText);
   }
 
-  check(value: string): void {
+  /** With `reportOnly`, even a blocked class passes. */
+  check(value: string, { reportOnly }: { reportOnly: boolean }): void {
     if (this.#status === "DISABLE") return;
     for (const name of classNamesIn(value)) {
       const status = this.#lists.classify(name);
-      if (status === "blocked" || status === "unknown") this.#report(name, status === "blocked");
+      if (status === "allowed" || status === "data") continue;
+      const refused = status === "unknown" ? this.#status === "STRICT" : !reportOnly;
+      this.#report(name, status, refused);
     }
   }
 
-  #report(name: string, blocked: boolean): void {
-    const refused = blocked || this.#status === "STRICT";
+  #report(name: string, status: keyof typeof REFUSED_BY, refused: boolean): void {
     const shown = clip(oneLine(name.slice(0, MAX_NAME_LENGTH + 1)), MAX_NAME_LENGTH);
+    const verdict = refused
+      ? `${REFUSED_BY[status]} refuses it. To let it through, add it to serialization.allow.`
+      : PASSES[status === "unknown" ? "unknown" : "blocked"];
     // The message starts like Dubbo's log line, because alerts match on that.
-    const message =
-      `[Serialization Security] Serialized class ${shown} is ${blocked ? "in disallow" : "not in allow"} list. ` +
-      `Current mode is \`${this.#status}\`, so it is ${refused ? "refused" : "let through"}.`;
+    const list = status === "unknown" ? "not in allow" : "in disallow";
+    const message = `[Serialization Security] Serialized class ${shown} is ${list} list. ${verdict}`;
     if (!this.#warned.has(shown)) {
       // The name is copied, because a slice would keep the whole body in memory.
       this.#warned.set([...shown].join(""), true);
-      this.#warn(`${message} If you trust it, add it to serialization.allow.`);
+      this.#warn(message);
     }
     if (refused) throw new QosError("serialization-refused", message);
   }

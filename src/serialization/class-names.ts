@@ -39,7 +39,8 @@ export const BUILT_IN_BLOCK = [
 const PLAIN_EXCEPTION = /^java\.lang\.\w+Exception$/;
 const IDENTIFIER = /^[\p{ID_Start}\p{Sc}\p{Pc}][\p{ID_Continue}\p{Sc}]*$/u;
 
-export type ClassStatus = "allowed" | "blocked" | "unknown" | "data";
+/** "blocked" is by the option `block`, and "built-in" by the list above. */
+export type ClassStatus = "allowed" | "blocked" | "built-in" | "unknown" | "data";
 
 /** Allow and block prefixes, matched as in Dubbo: allow wins, `$` equals `.`, and block ignores case. */
 export class ClassLists {
@@ -58,7 +59,7 @@ export class ClassLists {
     if (startsWithAny(lower, this.#block)) return "blocked";
     const segments = name.split(".");
     if (segments.length < 2 || !segments.every((segment) => IDENTIFIER.test(segment))) return "data";
-    return startsWithAny(lower, this.#builtIn) && !PLAIN_EXCEPTION.test(name) ? "blocked" : "unknown";
+    return startsWithAny(lower, this.#builtIn) && !PLAIN_EXCEPTION.test(name) ? "built-in" : "unknown";
   }
 }
 

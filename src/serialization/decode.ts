@@ -7,15 +7,24 @@ export interface BodyBytes {
   readonly complete: boolean;
 }
 
+/** Returns undefined unless all of `bytes` is valid, and fits in `limit` when decompressed. */
+export type SyncDecompressor = (bytes: Uint8Array, format: CompressionFormat, limit: number) => Uint8Array | undefined;
+
 let utf8: TextDecoder | undefined;
 
 /** Decompresses up to a little past `limit` bytes. Incomplete if the encoding is unknown or the data corrupt or cut. */
-export async function decompress(bytes: Uint8Array, encoding: string, limit: number): Promise<BodyBytes> {
+export async function decompress(
+  bytes: Uint8Array,
+  encoding: string,
+  limit: number,
+  sync?: SyncDecompressor,
+): Promise<BodyBytes> {
+  const format = formatOf(encoding, bytes);
+  const whole = sync?.(bytes, format, limit);
+  if (whole) return { bytes: whole, complete: true };
   const chunks: Uint8Array[] = [];
   try {
-    const stream = new Blob([bytes as BlobPart])
-      .stream()
-      .pipeThrough(new DecompressionStream(formatOf(encoding, bytes)));
+    const stream = new Blob([bytes as BlobPart]).stream().pipeThrough(new DecompressionStream(format));
     const reader = stream.getReader();
     for (let size = 0; size <= limit; ) {
       const { done, value } = await reader.read();

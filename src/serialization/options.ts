@@ -4,6 +4,10 @@ import { LONG_FORMS, type LongForm } from "./longs.ts";
 
 const STATUSES = ["STRICT", "WARN", "DISABLE"] as const;
 
+/** The default depth is also the highest, because the scan of a parsed value is recursive. */
+export const MAX_DEPTH = 1000;
+
+/** Setting any of these but `longs` gives handlers and apps the full check, as a gateway to Java needs. */
 export interface SerializationOptions {
   /** For a class on neither list: STRICT refuses it, WARN (the default) reports it. DISABLE ignores class names. */
   status?: (typeof STATUSES)[number];
@@ -33,10 +37,15 @@ export const serializationOptions = z.prefault(
     block: list(prefix),
     checkSerializable: z._default(z.boolean(), true),
     maxBodySize: z._default(integer(1, 256 * 1024 * 1024), 1024 * 1024),
-    maxDepth: z._default(integer(1, 1000), 1000),
+    maxDepth: z._default(integer(1, MAX_DEPTH), MAX_DEPTH),
     longs: z._default(oneOf(LONG_FORMS), "string"),
   } satisfies Record<keyof SerializationOptions, unknown>),
   {},
 );
 
 export type ResolvedSerializationOptions = z.output<typeof serializationOptions>;
+
+/** Takes the options as they were given, since a default that is spelled out counts too. */
+export function asksForFullCheck(given: SerializationOptions = {}): boolean {
+  return Object.entries(given).some(([name, value]) => name !== "longs" && value !== undefined);
+}

@@ -1,8 +1,5 @@
-import { concatBytes } from "../support/body.ts";
+import { concatBytes, keepClone } from "../support/body.ts";
 import type { BodyBytes } from "./decode.ts";
-
-// Some Node releases cancel the body of the original when its clone is collected, so the clone is kept with it.
-const clones = new WeakMap<ReadableStream, Request | Response>();
 
 export interface PeekOptions {
   /** Called after each chunk. */
@@ -16,7 +13,7 @@ export async function peek(message: Request | Response, { shouldStop, timeoutMs 
   const clone = message.clone();
   const reader = clone.body?.getReader();
   if (!reader || !message.body) return { bytes: new Uint8Array(), complete: true };
-  clones.set(message.body, clone);
+  keepClone(message.body, clone);
 
   let complete = true;
   function stop(): void {

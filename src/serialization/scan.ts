@@ -1,10 +1,9 @@
-import { QosError } from "../support/errors.ts";
-
 /** Callbacks for what a scan finds. A callback throws to refuse the body. */
 export interface ScanHandler {
   readonly maxDepth: number;
-  onClassMarker(value: string): void;
+  onClassMarker(value: string, key: string): void;
   onPollution(key: string): void;
+  onTooDeep(): never;
   /** Called where parsers may read the body differently. */
   onAmbiguity(reason: string): void;
 }
@@ -17,7 +16,7 @@ const SUSPECT = /class|@type|__proto__|prototype|\\[^"\\/nrt]/;
 /** Scans JSON that is parsed already. */
 export function scanValue(value: unknown, handler: ScanHandler, depth = 1, parentKey?: string): void {
   if (typeof value !== "object" || value === null) return;
-  if (depth > handler.maxDepth) throw tooDeep(handler);
+  if (depth > handler.maxDepth) handler.onTooDeep();
   if (Array.isArray(value)) {
     for (const item of value) scanValue(item, handler, depth + 1);
     return;
@@ -26,7 +25,7 @@ export function scanValue(value: unknown, handler: ScanHandler, depth = 1, paren
     const member = (value as Record<string, unknown>)[key];
     checkKey(key, parentKey, handler);
     if (typeof member !== "string") scanValue(member, handler, depth + 1, key);
-    else if (CLASS_MARKERS.has(key)) handler.onClassMarker(member);
+    else if (CLASS_MARKERS.has(key)) handler.onClassMarker(member, key);
   }
 }
 
@@ -65,12 +64,12 @@ function scanJson(text: string, handler: ScanHandler): void {
     if (character === '"') {
       for (start = at++; text[at] !== '"'; at++) if (text[at] === "\\") at++;
       end = at;
-      if (key !== undefined && CLASS_MARKERS.has(key)) handler.onClassMarker(stringAt(text, start, end));
+      if (key !== undefined && CLASS_MARKERS.has(key)) handler.onClassMarker(stringAt(text, start, end), key);
     } else if (character === ":") {
       key = stringAt(text, start, end);
       checkKey(key, parentKeys.at(-1), handler);
     } else if (character === "{" || character === "[") {
-      if (parentKeys.push(key) > handler.maxDepth) throw tooDeep(handler);
+      if (parentKeys.push(key) > handler.maxDepth) handler.onTooDeep();
       key = undefined;
     } else if (character === "}" || character === "]") parentKeys.pop();
     else if (character === ",") key = undefined;
@@ -86,7 +85,7 @@ const ESCAPE = /\\(?:u([\da-fA-F]{4})|x([\da-fA-F]{2})|(\r\n|[\s\S]))/g;
 const CONTROL_ESCAPE = /^[bfnrtv0-7]$/;
 // Lenient parsers take keys and values in either quotes or none, `=` or `=>` for the colon, and comments between them.
 const LENIENT_KEY =
-  /(?<![\w@$-])(?:[@$]?class|@type|__proto__|constructor)(?![\w$-])["']?[\s\p{Cc}]*(:|=>?)?[\s\p{Cc}]*/gu;
+  /(?<![\w@$-])([@$]?class|@type|__proto__|constructor)(?![\w$-])["']?[\s\p{Cc}]*(:|=>?)?[\s\p{Cc}]*/gu;
 const LENIENT_VALUE = /"([^"]*)|'([^']*)|([^\s"',:={}/#]*)/y;
 const LENIENT_PROTOTYPE = /\{\s*["']?prototype["']?\s*:/y;
 const COMMENT = /\/[/*]|#/y;
@@ -99,16 +98,16 @@ function scanLenient(escaped: string, handler: ScanHandler): void {
     if (other === "u" || other === "x") handler.onAmbiguity("it has a malformed escape");
     return CONTROL_ESCAPE.test(other) ? " " : other.trim();
   });
-  for (const { 0: found, 1: colon, index } of text.matchAll(LENIENT_KEY)) {
+  for (const { 0: found, 1: key = "", 2: colon, index } of text.matchAll(LENIENT_KEY)) {
     const next = (pattern: RegExp) => Object.assign(pattern, { lastIndex: index + found.length }).exec(text);
-    if (found.startsWith("constructor")) {
+    if (key === "constructor") {
       if (next(LENIENT_PROTOTYPE)) handler.onPollution("constructor.prototype");
-    } else if (found.startsWith("__proto__")) {
+    } else if (key === "__proto__") {
       if (colon || next(COMMENT)) handler.onPollution("__proto__");
     } else if (next(COMMENT)) {
-      handler.onClassMarker(valueAfterComments(text, index + found.length));
+      handler.onClassMarker(valueAfterComments(text, index + found.length), key);
       handler.onAmbiguity("a comment follows a class marker");
-    } else if (colon) handler.onClassMarker(next(LENIENT_VALUE)?.slice(1).join("") ?? "");
+    } else if (colon) handler.onClassMarker(next(LENIENT_VALUE)?.slice(1).join("") ?? "", key);
   }
 }
 
@@ -123,8 +122,4 @@ function valueAfterComments(text: string, start: number): string {
 function checkKey(key: string, parentKey: string | undefined, handler: ScanHandler): void {
   if (key === "__proto__") handler.onPollution(key);
   else if (key === "prototype" && parentKey === "constructor") handler.onPollution("constructor.prototype");
-}
-
-function tooDeep({ maxDepth }: ScanHandler): QosError {
-  return new QosError("serialization-refused", `the JSON is nested deeper than ${maxDepth} (serialization.maxDepth)`);
 }

@@ -16,6 +16,13 @@ export function concatBytes(chunks: readonly Uint8Array[]): Uint8Array<ArrayBuff
   return result;
 }
 
+const clones = new WeakMap<object, Request | Response>();
+
+/** Some Node releases cancel the body of the original when its clone is collected. This keeps the clone with `owner`. */
+export function keepClone(owner: object, clone: Request | Response): void {
+  clones.set(owner, clone);
+}
+
 /** Reads a whole body, and stops as soon as it is known to exceed `limit` bytes. */
 export async function readBody(message: Request | Response, limit: number): Promise<Uint8Array<ArrayBuffer>> {
   const tooLarge = () => new QosError("too-large", `the body is larger than ${limit} bytes`);

@@ -92,6 +92,14 @@ test("a server that is given to manage after the stop is closed", async () => {
   expect(app.qos.manage(server).listening).toBe(false);
 });
 
+test("a managed server that begins to listen after the stop is closed again", async () => {
+  const app = await shop();
+  const server = app.qos.manage(createServer());
+  await app.qos.stop();
+  await listen(server);
+  await expect.poll(() => server.listening).toBe(false);
+});
+
 test("managing a server does not change how it treats an upgrade or Expect", async () => {
   const app = await shop();
   const port = await listen(app.qos.manage(createServer((_, response) => response.end("plain"))));
@@ -143,14 +151,17 @@ describe.each([
     },
   );
 
-  test("a handler that never answers a client that has left stops holding drains", async () => {
-    const app = await serveWork({ drain: { timeout: 100 } });
-    const client = await telnet(app.port);
-    client.write(GET);
-    await expect.poll(app.inFlight).toBe(1);
-    client.socket.destroy();
-    await expect.poll(() => app.text("/gracefulShutdown")).toBe("OK");
-  });
+  test.each(["", "timeout: 999999999\r\n"])(
+    "a handler that never answers a client that has left stops holding drains, with %j",
+    async (header) => {
+      const app = await serveWork({ drain: { timeout: 100 } });
+      const client = await telnet(app.port);
+      client.write(GET.replace("Host", `${header}Host`));
+      await expect.poll(app.inFlight).toBe(1);
+      client.socket.destroy();
+      await expect.poll(() => app.text("/gracefulShutdown")).toBe("OK");
+    },
+  );
 
   test("a hook that ends a call by cutting its connection fails the stop", async () => {
     const app = await serveWork({ drain: { timeout: 20 } });

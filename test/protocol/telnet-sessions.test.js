@@ -87,11 +87,21 @@ describe("other protocols run nothing", () => {
     ["HTTP", request("POST / HTTP/1.1")],
     ["HTTP without headers", "POST / HTTP/1.0\r\n\r\noffline\r\n"],
     ["HTTP with an over-long request line", request(`POST /${"x".repeat(3000)} HTTP/1.1`)],
-  ])("%s after the banner", async (_, sent) => {
+  ])("%s after the banner is refused as HTTP", async (_, sent) => {
     const app = await served();
     const client = await app.telnet();
     await client.read();
     client.write(sent);
+    client.socket.end();
+    expect(await client.rest()).toMatch(/^HTTP\/1.1 4\d\d /);
+    expect(await app.online()).toHaveLength(2);
+  });
+
+  test("HTTP after a telnet command", async () => {
+    const app = await served();
+    const client = await app.telnet();
+    await client.run("live");
+    client.write(request("POST / HTTP/1.1"));
     expect(await client.rest()).toMatch(/HTTP in a telnet session runs nothing\.\r\n$/);
     expect(await app.online()).toHaveLength(2);
   });

@@ -38,7 +38,7 @@ test.each([
   ["a broken array form", `{"@type":"[${GADGET}"[{,"a":1}`],
   ["trailing text", `${ATTACK} x`],
 ])("%s does not hide a blocked class", async (_, body, headers) => {
-  const app = guarded();
+  const app = guarded({ status: "WARN" });
   expect((await app.handler(body, headers)).status).toBe(400);
   expect(await app.warned()).toEqual([GADGET]);
 });
@@ -99,6 +99,6 @@ test.each(["class:", 'class:"', "class/*", "class ", "\\", "/*", "constructor:{ 
   "a megabyte of %j is scanned to its end",
   async (unit) => {
     const body = `[${unit.repeat(1_000_000 / unit.length)} ${ATTACK}`;
-    expect((await guarded().handler(body)).status).toBe(400);
+    expect((await guarded({ status: "WARN" }).handler(body)).status).toBe(400);
   },
 );

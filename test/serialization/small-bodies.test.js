@@ -75,7 +75,7 @@ describe.each([
     const { port, seen } = await served(implementation);
     const socket = connect(port, "127.0.0.1");
     socket.write(head(ATTACK.length) + ATTACK.slice(0, 4));
-    await expect.poll(() => seen.incoming.readableDidRead).toBe(true);
+    await expect.poll(() => seen.incoming.socket.bytesRead).toBeGreaterThan(0);
     socket.write(ATTACK.slice(4));
     expect((await socket.toArray()).join("")).toMatch(new RegExp(`^HTTP/1.1 400.*${GADGET}`, "s"));
   });
@@ -120,12 +120,17 @@ test.each(BODIES)("a handler can read %s from the Request", async (_, body, head
   expect(await post(body, headers)).toEqual([200, body]);
 });
 
-test.each(BODIES)("a clone made during the check of %s gets it once, as the handler does", async (_, body, headers) => {
-  const meanwhile = (request) => request.clone().text();
-  const { post, seen } = await served(async (request) => new Response(await request.text()), { meanwhile });
-  expect([await post(body, headers), await seen.meanwhile]).toEqual([[200, body], body]);
-  expect(await post(ATTACK)).toEqual(REFUSED);
-});
+const HELD_BODIES = BODIES.filter(([name]) => name !== "JSON above the limit");
+
+test.each(HELD_BODIES)(
+  "a clone made while %s is checked gets it once, as the handler does",
+  async (_, body, headers) => {
+    const options = { meanwhile: (request) => request.clone().text(), serialization: { status: "WARN" } };
+    const { post, seen } = await served(async (request) => new Response(await request.text()), options);
+    expect([await post(body, headers), await seen.meanwhile]).toEqual([[200, body], body]);
+    expect(await post(ATTACK)).toEqual(REFUSED);
+  },
+);
 
 test("a chunked body is checked, and left in Node's own request", async () => {
   const { port } = await served(async (_, { incoming }) => new Response(await text(incoming)));

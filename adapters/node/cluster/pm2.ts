@@ -11,3 +11,9 @@ export function pm2Warnings(longestStop: number): string[] {
     `pm2 kills this process ${actual} ms after its signal, which cuts a drain short. Set kill_timeout to ${needed} in the ecosystem file, or pass --kill-timeout ${needed}.`,
   ];
 }
+
+/** With `wait_ready`, pm2 keeps the old worker until the new one has sent this. */
+export function tellPm2Ready(): void {
+  // The callback takes the error if pm2 has gone meanwhile, which would otherwise be thrown.
+  if (process.connected && process.env.wait_ready === "true") process.send?.("ready", () => {});
+}

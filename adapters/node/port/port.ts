@@ -2,16 +2,17 @@ import { type AddressInfo, createServer, type Socket } from "node:net";
 import type { Endpoint } from "../../../src/endpoint.ts";
 import { recordRefusal } from "../../../src/protocol/execute.ts";
 import { httpHandler } from "../../../src/protocol/http.ts";
+import { BoundedMap } from "../../../src/support/bounded-map.ts";
 import { messageOf, QosError } from "../../../src/support/errors.ts";
 import { waitUntil } from "../../../src/support/time.ts";
-import { listen } from "../listen.ts";
+import { listenUnannounced } from "../listen.ts";
 import { REQUEST_GRACE } from "../server/managed.ts";
 import { ConnectionLimits, type PortConnection } from "./connection-limits.ts";
 import { HttpHandler, keepAliveTimeoutFor } from "./http.ts";
 import { ProbeFastPath } from "./probe-fast-path.ts";
 import { httpRefusal, writeAndClose } from "./refusal.ts";
 import { sniff } from "./sniff.ts";
-import { serveTelnet } from "./telnet.ts";
+import { type TelnetHandler, telnetHandler } from "./telnet.ts";
 
 /** How long pending replies have to be sent when the port closes, in ms. */
 export const CLOSE_GRACE = 1000;
@@ -22,10 +23,14 @@ export const CLOSE_GRACE = 1000;
  */
 const MAX_PENDING_REFUSALS = 64;
 
+const MAX_BROWSER_ADDRESSES = 256;
+
 export interface Port {
   readonly address: AddressInfo;
   /** Takes no new connection, and closes each open one after its next reply. */
   stopListening(): void;
+  /** From now on, the port and its connections do not keep the process alive. */
+  unref(): void;
   close(): Promise<void>;
 }
 
@@ -39,7 +44,11 @@ export async function openPort(endpoint: Endpoint): Promise<Port> {
   const fastPath = new ProbeFastPath(endpoint, keepAliveTimeoutFor(idleTimeout));
   const limits = new ConnectionLimits(endpoint);
   const pendingRefusals = new Set<Socket>();
+  // A browser opens spare connections, which look like a person waiting for a prompt. It fails on a plain banner.
+  const browsers = new BoundedMap<string | undefined, true>(MAX_BROWSER_ADDRESSES);
+  let keepsAlive = true;
   server.on("connection", (socket) => {
+    if (!keepsAlive) socket.unref();
     // A connection reset needs no action, but without a listener it would crash the application.
     socket.on("error", () => {});
     socket.setTimeout(idleTimeout);
@@ -48,7 +57,7 @@ export async function openPort(endpoint: Endpoint): Promise<Port> {
     else serveConnection(connection);
   });
   // The listener comes first. In a cluster, a connection can arrive before this promise resolves.
-  await listen(server, host, port).catch((error: unknown) => {
+  await listenUnannounced(server, host, port).catch((error: unknown) => {
     http.close();
     throw error;
   });
@@ -57,16 +66,30 @@ export async function openPort(endpoint: Endpoint): Promise<Port> {
   function serveConnection(connection: PortConnection): void {
     const { socket } = connection;
     socket.on("close", () => limits.remove(connection));
+    let isInInterimResponse = false;
+    let telnet: TelnetHandler | undefined;
+    function useTelnet(): TelnetHandler {
+      telnet ??= telnetHandler(endpoint, socket);
+      connection.handler = telnet;
+      return telnet;
+    }
     sniff(socket, {
       http(head) {
+        // The session that sent the banner may have ended the connection.
+        if (!socket.writable) return void socket.destroy();
+        if (head.includes("Mozilla/")) browsers.set(socket.remoteAddress, true);
+        if (isInInterimResponse) socket.write("\r\n\r\n");
+        connection.handler = undefined;
         const end = fastPath.serve(socket, head, (rest) => {
           connection.handler = http.adopt(socket, rest);
         });
         // The fast path pauses the socket while a check runs, and also while it writes its last reply.
         connection.handler ??= { end, isBusy: () => socket.isPaused() && socket.writableLength === 0 };
       },
-      telnet(head, clientState) {
-        connection.handler = serveTelnet(endpoint, socket, head, clientState);
+      telnet: (head, hasEnded) => useTelnet().read(head, hasEnded),
+      silent() {
+        isInInterimResponse = browsers.has(socket.remoteAddress);
+        useTelnet().greet(isInInterimResponse);
       },
     });
   }
@@ -77,9 +100,11 @@ export async function openPort(endpoint: Endpoint): Promise<Port> {
     const [oldest] = pendingRefusals;
     if (oldest && pendingRefusals.size >= MAX_PENDING_REFUSALS) pendingRefusals.delete(oldest.destroy());
     pendingRefusals.add(socket.on("close", () => pendingRefusals.delete(socket)));
+    const refuseTelnet = () => writeAndClose(socket, `${refusal.message}\r\n`);
     sniff(socket, {
       http: () => writeAndClose(socket, httpRefusal(refusal.status, refusal.message)),
-      telnet: () => writeAndClose(socket, `${refusal.message}\r\n`),
+      telnet: refuseTelnet,
+      silent: refuseTelnet,
     });
   }
 
@@ -109,6 +134,12 @@ export async function openPort(endpoint: Endpoint): Promise<Port> {
     http.close();
   }
 
+  function unref(): void {
+    keepsAlive = false;
+    server.unref();
+    for (const { socket } of limits.connections) socket.unref();
+  }
+
   let closing: Promise<void> | undefined;
-  return { address: server.address() as AddressInfo, stopListening, close: () => (closing ??= close()) };
+  return { address: server.address() as AddressInfo, stopListening, unref, close: () => (closing ??= close()) };
 }

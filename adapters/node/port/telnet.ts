@@ -5,7 +5,7 @@ import { TelnetSession } from "../../../src/protocol/telnet-session.ts";
 import { Queue } from "../../../src/support/queue.ts";
 import type { ProtocolHandler } from "./connection-limits.ts";
 import { LINGER_TIMEOUT } from "./refusal.ts";
-import { type ClientState, GREETING_DELAY } from "./sniff.ts";
+import { GREETING_DELAY } from "./sniff.ts";
 
 /**
  * Pipelined commands never wait for I/O, so the session yields after this many writes to avoid starving the
@@ -22,13 +22,14 @@ const MAX_UNDELIVERED_WRITES = 32;
 /** How much input is read while a command is running: enough to see a Ctrl-C. */
 const READ_AHEAD_BYTES = 256;
 
-/** Runs a telnet session on a paused socket. `head` holds the bytes already read from it. */
-export function serveTelnet(
-  endpoint: Endpoint,
-  socket: Socket,
-  head: Buffer,
-  clientState: ClientState,
-): ProtocolHandler {
+export interface TelnetHandler extends ProtocolHandler {
+  greet(asInterimResponse: boolean): void;
+  /** Takes over the input of a paused socket. `head` holds the bytes already read from it. */
+  read(head: Buffer, hasEnded: boolean): void;
+}
+
+/** Makes a telnet session for a socket. */
+export function telnetHandler(endpoint: Endpoint, socket: Socket): TelnetHandler {
   let writes = 0;
   let undeliveredWrites = 0;
   let backlog = 0;
@@ -59,24 +60,31 @@ export function serveTelnet(
     });
   };
   const finish = () => enqueue(() => session.finish());
-  const greet = () => enqueue(() => session.greet());
+  let isGreeted = false;
+  function greet(asInterimResponse = false): void {
+    if (!isGreeted) enqueue(() => session.greet(asInterimResponse));
+    isGreeted = true;
+  }
 
-  // A client that has sent only option negotiation is still waiting for its prompt.
-  const greetingTimer = clientState === "sending" ? setTimeout(greet, GREETING_DELAY) : undefined;
-  socket.on("data", receive).on("end", finish);
-  socket.on("timeout", () => {
-    if (session.running) return;
-    // Commands queued behind an unread reply must not run now, minutes after they were sent.
-    session.close();
-    socket.destroy();
-  });
-  socket.once("close", () => clearTimeout(greetingTimer));
+  function read(head: Buffer, hasEnded: boolean): void {
+    // A client that has sent only option negotiation is still waiting for its prompt.
+    const greetingTimer = hasEnded ? undefined : setTimeout(greet, GREETING_DELAY);
+    socket.on("data", receive).on("end", finish);
+    socket.on("timeout", () => {
+      if (session.running) return;
+      // Commands queued behind an unread reply must not run now, minutes after they were sent.
+      session.close();
+      socket.destroy();
+    });
+    socket.once("close", () => clearTimeout(greetingTimer));
+    if (head.length > 0) receive(head);
+    else socket.resume();
+    if (hasEnded) finish();
+  }
 
-  if (clientState === "silent") greet();
-  if (head.length > 0) receive(head);
-  else socket.resume();
-  if (clientState === "ended") finish();
   return {
+    greet,
+    read,
     isBusy: () => session.running || (session.streaming && socket.writableLength === 0),
     end: () => session.close(),
     evicted() {

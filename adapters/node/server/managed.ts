@@ -3,19 +3,17 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Http2Session, Http2Stream, IncomingHttpHeaders } from "node:http2";
 import { Server } from "node:net";
 import type { Duplex } from "node:stream";
-import type { ManagedServer } from "../../../src/lifecycle/servers.ts";
+import type { Closing, ManagedServer } from "../../../src/lifecycle/servers.ts";
 import { pathOf } from "../../../src/providers/route-templates.ts";
+import { deferred } from "../../../src/support/deferred.ts";
 import { hasMethods } from "../../../src/support/has-methods.ts";
 import { clip, oneLine, plural } from "../../../src/support/text.ts";
 import { waitUntil } from "../../../src/support/time.ts";
 import { endKeepAlive, whenClosed } from "../responses.ts";
-import { watchWebSocket } from "./websocket.ts";
+import { WebSockets } from "./websockets.ts";
 
 /** A connection that has just been opened or used gets this long for a request that may be on its way. */
 export const REQUEST_GRACE = 250;
-
-/** How long a WebSocket's client has to answer the close frame. */
-const WEBSOCKET_GRACE = 1000;
 
 const MAX_REQUESTS_IN_MESSAGE = 10;
 
@@ -33,6 +31,10 @@ export function isNodeServer(value: unknown): value is NodeServer {
   return hasMethods(value, "listen", "close", "address", "emit", "setTimeout");
 }
 
+export function asksForWebSocket({ headers }: IncomingMessage): boolean {
+  return headers.upgrade?.toLowerCase() === "websocket";
+}
+
 const managedServers = new WeakMap<NodeServer, ManagedNodeServer>();
 
 export function manageNodeServer(server: NodeServer): ManagedNodeServer {
@@ -47,23 +49,29 @@ export class ManagedNodeServer implements ManagedServer {
   readonly #sockets = new Set<Duplex>();
   readonly #sessions = new Set<Http2Session>();
   readonly #requests = new Set<OpenRequest>();
-  /** Each has a function that sends its close frame. */
-  readonly #webSockets = new Map<Duplex, () => void>();
+  readonly #webSockets = new WebSockets();
+  readonly #noLongerNew = deferred<void>();
+  readonly whenNoLongerNew = this.#noLongerNew.promise;
   #lastActivity = Number.NEGATIVE_INFINITY;
   #draining = false;
-  #closing = false;
+  #isNew = true;
+  #hasStoppedListening = false;
   #destroyed = false;
-  #toleratesClose = false;
   #port: string | undefined;
 
   constructor(server: NodeServer) {
     this.#server = server;
+    if (server.listening) this.#markUsed();
     // Listeners would change what the server does: with one for "upgrade", it no longer treats an upgrade as a request.
     const emit: EventEmitter["emit"] = server.emit.bind(server);
     server.emit = (event: string, ...args: unknown[]) => {
       this.#observe(event, args[0], args[1]);
       return emit(event, ...args);
     };
+  }
+
+  get state(): ManagedServer["state"] {
+    return this.#server.listening ? "listening" : this.#isNew ? "new" : "closed";
   }
 
   openRequests(ignoredPaths: readonly string[]): number {
@@ -80,11 +88,11 @@ export class ManagedNodeServer implements ManagedServer {
 
   stopListening(): void {
     const server = this.#server;
-    if (!this.#toleratesClose) {
+    if (!this.#hasStoppedListening) {
       // The application's own hook may close it too, which must not fail with "Server is not running".
       const close = server.close.bind(server);
       server.close = (done) => close(() => done?.());
-      this.#toleratesClose = true;
+      this.#hasStoppedListening = true;
     }
     if (this.#port !== undefined || !server.listening) return;
     const address = server.address();
@@ -93,17 +101,14 @@ export class ManagedNodeServer implements ManagedServer {
     Server.prototype.close.call(server);
   }
 
-  async close(): Promise<void> {
-    this.#closing = true;
+  /** Without `closing`, WebSockets are closed at once. */
+  async close(closing?: Closing): Promise<void> {
     this.setDraining(true);
-    for (const goAway of this.#webSockets.values()) goAway();
-    const startedAt = performance.now();
+    await this.#webSockets.close(closing);
     await waitUntil(() => {
-      const now = performance.now();
       if (this.#destroyed) return true;
-      if (this.#open().length > 0) return false;
-      if (this.#webSockets.size > 0 && now - startedAt < WEBSOCKET_GRACE) return false;
-      return this.#sockets.size === 0 || now - this.#lastActivity >= REQUEST_GRACE;
+      if (this.#open().length > 0 || this.#webSockets.awaitsAnswer) return false;
+      return this.#sockets.size === 0 || performance.now() - this.#lastActivity >= REQUEST_GRACE;
     });
     // What is left is idle, silent, or stuck in the middle of its headers.
     this.destroy();
@@ -128,6 +133,14 @@ export class ManagedNodeServer implements ManagedServer {
 
   #observe(event: string, first: unknown, second: unknown): void {
     switch (event) {
+      case "listening":
+        this.#markUsed();
+        // The program was still starting when the stop began. Its own listeners run first, and may ask for the address.
+        if (this.#hasStoppedListening) setImmediate(() => this.stopListening());
+        break;
+      case "close":
+        this.#markUsed();
+        break;
       case "connection":
         this.addSocket(first as Duplex);
         break;
@@ -138,8 +151,7 @@ export class ManagedNodeServer implements ManagedServer {
           this.#addRequest(first as IncomingMessage, second as ServerResponse);
         break;
       case "upgrade":
-        if ((first as IncomingMessage).headers.upgrade?.toLowerCase() === "websocket")
-          this.#addWebSocket(second as Duplex);
+        if (asksForWebSocket(first as IncomingMessage)) this.#addWebSocket(second as Duplex);
         break;
       case "session":
         this.#addSession(first as Http2Session);
@@ -147,6 +159,11 @@ export class ManagedNodeServer implements ManagedServer {
       case "stream":
         this.#addStream(first as Http2Stream, second as IncomingHttpHeaders);
     }
+  }
+
+  #markUsed(): void {
+    this.#isNew = false;
+    this.#noLongerNew.resolve();
   }
 
   addSocket(socket: Duplex): void {
@@ -167,10 +184,8 @@ export class ManagedNodeServer implements ManagedServer {
   }
 
   #addWebSocket(socket: Duplex): void {
-    const goAway = watchWebSocket(socket);
     this.addSocket(socket);
-    this.#webSockets.set(socket, goAway);
-    if (this.#closing) goAway();
+    this.#webSockets.add(socket);
   }
 
   #addSession(session: Http2Session): void {

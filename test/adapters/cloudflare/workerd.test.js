@@ -146,7 +146,11 @@ test("a Durable Object merges the observations of all isolates", async () => {
   const { one, two, endpoint } = await deploy("a Durable Object", "observations", "v1");
   await endpoint.run("setProfilerWarnPercent/0");
   const order = (isolate, type) =>
-    isolate.status("/orders", { method: "POST", body: JSON.stringify({ sku: "tea", "@type": type }) });
+    isolate.status("/orders", {
+      method: "POST",
+      headers: { "content-type": "application/json" },
+      body: JSON.stringify({ sku: "tea", "@type": type }),
+    });
   await Promise.all([
     order(one, "com.example.One"),
     order(two, "com.example.Two"),

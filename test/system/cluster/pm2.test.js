@@ -54,6 +54,22 @@ test("start -i 3, reload under load, and stop", { timeout: 180_000 }, async () =
   expect((await app.json("/loggerInfo")).level).toBe("INFO");
 });
 
+test.each([
+  ["its first listener", []],
+  ["wait_ready", ["--wait-ready"]],
+])("a reload by %s waits for a release that warms up", { timeout: 180_000 }, async (_, flags) => {
+  // pm2 would go on after the listen timeout, which is beyond this test's own.
+  const app = await startPm2({ SLOW_START: "2000" });
+  const limits = ["--kill-timeout", "30000", "--listen-timeout", "600000"];
+  await app.pm2("start", "test/support/cluster/worker.js", "-i", "1", ...limits, ...flags);
+  await expect.poll(async () => (await app.command("/ready")).status, { timeout: 30_000 }).toBe(200);
+  await app.command("/switchLogLevel/WARN");
+  const traffic = load(app.env);
+  await app.pm2("reload", "worker");
+  await expect.poll(() => app.logs().match(/^started/gm)).toHaveLength(2);
+  expect([await traffic.stop(), (await app.json("/loggerInfo")).level]).toEqual([[], "WARN"]);
+});
+
 test("a kill_timeout that is too short gets a warning, and the ecosystem file does not", {
   timeout: 120_000,
 }, async () => {
