@@ -41,7 +41,10 @@ export function peekBody(
     function onPush(chunk: Buffer | string | null, encoding?: BufferEncoding): boolean {
       if (chunk === null) {
         finish(true);
-        return request.push(null);
+        if (size > 0) return request.push(null);
+        // An empty stream ends at any read, even if it is paused. One that earlier middleware has queued must pass first.
+        queueMicrotask(() => request.push(null));
+        return false;
       }
       const bytes = typeof chunk === "string" ? Buffer.from(chunk, encoding) : chunk;
       chunks.push(bytes);

@@ -1,6 +1,7 @@
 import type { Endpoint } from "../../src/endpoint.ts";
 import { messageOf } from "../../src/support/errors.ts";
 import { oneLine } from "../../src/support/text.ts";
+import { rememberListeners } from "./server/unmanaged.ts";
 import { exitCodeFor, onStopSignal, otherListeners, SIGNALS, type Signal } from "./signals.ts";
 
 interface Steps {
@@ -58,6 +59,7 @@ function reportEarlyExit({ lifecycle, audit }: Endpoint, signal: Signal): () => 
 /** Warns once, at the start or later: some frameworks add their handler only when they listen. */
 function warnOfOtherHandlers({ lifecycle, logger }: Endpoint): () => void {
   let isWatching = true;
+  rememberListeners();
   function check(): void {
     const signals = SIGNALS.filter((signal) => otherListeners(signal).length > 0);
     if (!isWatching || lifecycle.stopping || signals.length === 0) return;
@@ -65,7 +67,7 @@ function warnOfOtherHandlers({ lifecycle, logger }: Endpoint): () => void {
     const names = [...new Set(signals.flatMap(otherListeners))].map((name) => oneLine(name || "an unnamed function"));
     logger.warn(
       `Other code also handles ${signals.join(" and ")}: ${names.join(", ")}. If it closes the server or exits, it cuts the drain short. ` +
-        "Move its work to qos.onShutdown. If it is a framework's, call process.removeAllListeners for the signal before serve.",
+        "Move its work to qos.onShutdown. If it is a framework's, wait until the framework listens, call process.removeAllListeners for the signal, and then call serve.",
     );
     // So that a stop also notices if that code closes a server that is not managed.
     lifecycle.servers.discover();

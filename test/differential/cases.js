@@ -5,6 +5,7 @@
 // - `seesClientLeave`: it tells a handler that is waiting when the client has left.
 // - `ignoresExpect`: it never sends 100 Continue.
 // - `stallsOnUnread`: it neither discards the rest of a body that nobody reads, nor closes the connection.
+// - `routesLate`: it runs a handler only after a pause, in which a body that is flowing is lost.
 // - `outermost`: none of the application's code runs before edge-qos.
 // - `relaysStreams`, `proxy`: see allowed.js.
 import fc from "fast-check";
@@ -34,14 +35,14 @@ const WEBSOCKET = {
 };
 
 /** Leaves out the cases that cannot be compared, such as those that hang without edge-qos too. */
-function isComparable({ stallsOnUnread, proxy, outermost }) {
+function isComparable({ stallsOnUnread, proxy, outermost, routesLate }) {
   return ({ behaviour, method, type, size, framing, pace, earlier }) => {
     // The application cannot tell the client that a head has arrived while the check holds the request.
     const isHeld = TYPES[type]?.json || (proxy && framing !== "chunked");
     if ((proxy || outermost) && pace === "afterHead" && isHeld) return false;
     // A proxy answers 502 for an upstream that sends no head.
     if (proxy && behaviour === "broken" && method === "HEAD") return false;
-    const missesBody = behaviour === "late" && /listens/i.test(earlier);
+    const missesBody = (behaviour === "late" || routesLate) && /listens/i.test(earlier);
     const isRead = behaviour === "parse" ? TYPES[type].json : READERS.includes(behaviour) && behaviour !== "unread";
     const isStillArriving = SIZES[size] > SIZES.small || pace === "afterHead";
     return !missesBody && !(stallsOnUnread && !isRead && isStillArriving);
@@ -109,12 +110,17 @@ export function casesFor(traits) {
       ...(seesClientLeave ? cross({ behaviour: "hang", type: [undefined, "json"], leaves: "waiting" }) : []),
     ],
     ...(node && {
-      "middleware that comes before": cross({
-        behaviour: ["read", "parse", "unread"],
-        type: ["json", "gzippedJson", "text"],
-        earlier: EARLIER,
-        pace: ["together", "afterHead"],
-      }),
+      "middleware that comes before": [
+        { type: ["json", "gzippedJson", "text"] },
+        { type: "json", size: "empty", framing: "chunked" },
+      ].flatMap((body) =>
+        cross({
+          ...body,
+          behaviour: ["read", "parse", "unread"],
+          earlier: EARLIER,
+          pace: ["together", "afterHead"],
+        }),
+      ),
     }),
     ...(!http2 && {
       pipelining: cross({

@@ -90,9 +90,18 @@ describe("another handler of SIGTERM", () => {
   ])("that closes the server and %s gets a warning, and fails the stop", async (_, source) => {
     const app = await started(source);
     await app.printed(/Other code also handles SIGTERM: shutDown\..*qos\.onShutdown/);
-    await http(app.port, "/");
     expect(await app.terminate()).toBe(1);
     expect(app.output()).toContain("stop: Other code closed the server during the drain");
+  });
+
+  test("is noticed on a server that listened before serve, once that has had a connection", async () => {
+    const listensFirst = prelude({ delay: 50 }).replace(
+      "const { port }",
+      'await once(server.listen(0), "listening"); $&',
+    );
+    const app = await started(`${listensFirst} ${CLOSES} ${START.replace(/await once.*/, "")}`);
+    await http(app.port, "/");
+    expect(await app.terminate()).toBe(1);
   });
 
   test("that cuts a call fails the stop, even without a delay", async () => {

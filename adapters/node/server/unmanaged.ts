@@ -33,8 +33,21 @@ export function watchSilentConnections(): () => void {
   };
 }
 
+let listening: Set<NodeServer> | undefined;
+
+/** From now on, remembers the HTTP servers that listen. `discoverServers` then finds them before their first connection. */
+export function rememberListeners(): void {
+  if (listening) return;
+  listening = new Set();
+  subscribe("tracing:net.server.listen:asyncEnd", (message) => {
+    const { server } = message as { server: unknown };
+    if (isNodeServer(server)) listening?.add(server.once("close", () => listening?.delete(server)));
+  });
+}
+
 /** Calls `found` for each connection that an HTTP server of this process accepts. */
 export function discoverServers(found: (server: object, managed: ManagedServer) => void): void {
+  for (const server of listening ?? []) found(server, manageNodeServer(server));
   onHttpConnection((socket, server) => {
     const managed = manageNodeServer(server);
     managed.addSocket(socket);

@@ -78,7 +78,7 @@ export function compareFrameworks() {
   });
 
   describe.each([
-    ["nest", () => [process.execPath, "nest.js"], { node: true, seesClientLeave: true }],
+    ["nest", () => [process.execPath, "nest.js"], { node: true, seesClientLeave: true, routesLate: true }],
     ["elysia", () => [BUN, "elysia.js"], { seesClientLeave: true }],
     ["next", () => [process.execPath, NEXT(), "start", "--hostname", "127.0.0.1"], { outermost: true }],
   ])("under %s", (name, command, traits) => void compareHosts(starter(command), { [name]: traits }));
