@@ -4,7 +4,7 @@ import { sleep, waitUntil } from "../../src/support/time.ts";
 import { REQUEST_GRACE } from "../node/server/managed.ts";
 import { whenCurrentCallsEnd, whenIdle } from "../shared/between-calls.ts";
 
-/** Bun cannot hold back a WebSocket's messages, so calls may overlap for ever. This long, a gap is waited for. */
+/** Bun cannot hold back a WebSocket's messages, so calls may overlap for ever. A stop waits this long for a moment with none. */
 const IDLE_WAIT = 1000;
 
 /** The members that are used of what `Bun.serve` returns. */

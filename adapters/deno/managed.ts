@@ -30,8 +30,7 @@ export function manageDenoServer(server: DenoHttpServer): ManagedServer {
     // The listener stays open until `close`, so that drain hooks can still write to WebSockets.
     stopListening() {},
     async close({ calls }) {
-      const canShutDown = () => destroyed || !calls.inFlight().some(isBrokenByShutdown);
-      await whenIdle({ calls, deadline: Number.POSITIVE_INFINITY }, canShutDown);
+      await whenIdle({ calls, deadline: Number.POSITIVE_INFINITY }, (call) => !destroyed && isBrokenByShutdown(call));
       await server.shutdown();
     },
     destroy() {

@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { BodyCheck } from "../../src/serialization/body-check.ts";
 import { bodyInfoOf, type HeaderReader } from "../../src/serialization/body-info.ts";
+import type { PeekOptions } from "../../src/serialization/peek.ts";
 import { hasArrived, peekBody } from "../node/peek-body.ts";
 import { awaitsContinue } from "../node/responses.ts";
 
@@ -11,21 +12,37 @@ interface NodeRequest {
   readonly parsedBody?: unknown;
 }
 
-/** Checks the body of a request to a node:http server. Returns undefined if there is nothing to wait for. */
+/** A request may pass the middleware of several services. Its body is held only by the first. */
+const checkedBy = new WeakMap<IncomingMessage, BodyCheck>();
+
+/**
+ * Checks the body of a request to a node:http server. Returns undefined if there is nothing to wait for. If it holds
+ * some of the body back, it gives `onHold` the function that releases it.
+ */
 export function checkNodeRequest(
   check: BodyCheck,
   { request, response, parsedBody }: NodeRequest,
   header: HeaderReader,
+  onHold: (release: () => void) => void,
 ): Promise<void> | undefined {
   if (!hasBody(request, header) || !check.shouldCheck(header)) return undefined;
-  if (request.readableEnded && parsedBody !== undefined) return checkParsed(check, parsedBody, header);
-  const hasLostBytes = request.readableDidRead && request.readableLength !== Number(header("content-length"));
-  if (request.readableEnded || hasLostBytes) return check.reportConsumed(bodyInfoOf(header));
+  // A mock request in a unit test is no stream, and has only a parsed body.
+  if (request.readableEnded ?? true)
+    return parsedBody === undefined ? check.reportConsumed(bodyInfoOf(header)) : checkParsed(check, parsedBody, header);
+  if (checkedBy.get(request) === check) return undefined;
   // Whether to ask for the body is the application's decision.
   if (!check.full && awaitsContinue(request, response)) return undefined;
+  checkedBy.set(request, check);
   // The full check has no time limit here, so that a slow sender cannot get past the sidecar.
   const limits = check.full && { timeoutMs: undefined };
-  return check.checkStream((options) => peekBody(request, response, { ...options, ...limits }), header);
+  const peek = (options: PeekOptions) => peekBody(request, response, { ...options, ...limits }, onHold);
+  if (!request.readableDidRead) return check.checkStream(peek, header);
+  // Earlier middleware has read some of the body, and may have put it back. What is left is checked either way.
+  return check.checkStream(async (options) => {
+    const [body, info] = [await peek(options), bodyInfoOf(header)];
+    if (body.complete && body.bytes.length < (info.length ?? 0)) await check.reportConsumed(info);
+    return body;
+  }, header);
 }
 
 function hasBody(request: IncomingMessage, header: HeaderReader): boolean {

@@ -67,38 +67,41 @@ export function serveNodeCall(endpoint: Endpoint, provider: Provider, exchange: 
   const admit = () => {
     const refusal = offlineResponse(endpoint, provider);
     if (refusal) return void exchange.refuse(refusal);
-    const checking = checkNodeRequest(serialization.checkFor(provider), exchange, header);
+    const releases: (() => void)[] = [];
+    const checking = checkNodeRequest(serialization.checkFor(provider), exchange, header, (it) => releases.push(it));
     if (!checking) return proceed();
     const step = call.span?.child(BODY_CHECK_STEP);
-    const verdict = step ? checking.finally(() => step.end()) : checking;
-    continueAfter(verdict, request, proceed, (error) => exchange.refuse(refuseCall(endpoint, call, error)));
+    const verdict = checking.then(
+      () => proceed,
+      (error: unknown) => () => exchange.refuse(refuseCall(endpoint, call, error)),
+    );
+    continueAfter(step ? verdict.finally(() => step.end()) : verdict, request, releases);
   };
+
   const [loading, reporting] = [endpoint.settings.whenCurrent(), endpoint.fleet.reportBeforeFreeze()];
-  if (loading || reporting) continueAfter(Promise.all([loading, reporting]), request, admit);
+  const waiting = (loading || reporting) && Promise.all([loading, reporting]).then(() => admit);
+  if (waiting) continueAfter(waiting, request, []);
   else admit();
 }
 
 /**
- * If earlier middleware listens for the body, the body is paused meanwhile. Otherwise it would flow past before the
- * later middleware listens too.
+ * Runs the step that `waiting` resolves with. Until then, earlier middleware that reads the body gets none of it.
+ * Otherwise the body would flow past before later middleware listens too.
  */
 function continueAfter(
-  work: Promise<unknown>,
+  waiting: Promise<() => unknown>,
   request: IncomingMessage,
-  next: () => void,
-  onError?: (error: unknown) => void,
+  releases: readonly (() => void)[],
 ): void {
   const wasFlowing = request.readableFlowing;
   if (wasFlowing) request.pause();
-  const resumeAnd = (step: () => void) =>
+  void waiting.then((step) =>
     // It runs outside the promise chain, so that what it throws stays an exception and not a rejection.
     queueMicrotask(() => {
+      for (const release of releases) release();
       if (wasFlowing) request.resume();
       step();
-    });
-  work.then(
-    () => resumeAnd(next),
-    (error: unknown) => resumeAnd(() => onError?.(error)),
+    }),
   );
 }
 

@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Socket } from "node:net";
 import { backgroundTimer, type Timer } from "../../src/support/time.ts";
 import { endKeepAlive, whenClosed } from "../node/responses.ts";
 
@@ -32,14 +33,10 @@ export function watchResponse(request: IncomingMessage, response: ServerResponse
     return result;
   } as typeof writeHead;
 
-  let isUpgraded = false;
-  whenUpgraded(request, () => {
-    isUpgraded = true;
-    finish(101);
-  });
+  if (isUpgrade(request) && typeof response.socket?.once === "function")
+    return void watchUpgrade(response, response.socket, finish);
 
   whenClosed(response, () => {
-    if (isUpgraded) return;
     if (response.headersSent) return finish(response.statusCode);
     abandonedTimer = backgroundTimer(finish, watcher.abandonedTimeout);
     // On a closed response `end` may return without writing a head.
@@ -50,12 +47,18 @@ export function watchResponse(request: IncomingMessage, response: ServerResponse
   });
 }
 
+/** Node sets `upgrade` only for a request that goes to the "upgrade" event. A simulated request has only the header. */
+function isUpgrade({ upgrade, headers }: IncomingMessage & { upgrade?: boolean }): boolean {
+  return upgrade ?? headers.upgrade !== undefined;
+}
+
 /**
- * Plugins for WebSockets send the "upgrade" event's request through the routes, with a response that they never use.
+ * Plugins for WebSockets send the "upgrade" event's request through the routes, with a response that they seldom use.
  * Node has stopped reading that request's socket, so the upgrade is done once other code reads it.
  */
-function whenUpgraded(request: IncomingMessage & { upgrade?: boolean }, done: () => void): void {
-  if (!request.upgrade) return;
-  if (request.socket.readableFlowing) done();
-  else request.socket.once("resume", done);
+function watchUpgrade(response: ServerResponse, socket: Socket, finish: (status?: number) => void): void {
+  if (socket.readableFlowing) finish(101);
+  else socket.once("resume", () => finish(101));
+  // A library that refuses the handshake writes its own 4xx to the socket, and ends it.
+  whenClosed(response, () => finish(socket.writableEnded ? 400 : undefined));
 }

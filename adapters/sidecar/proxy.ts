@@ -86,7 +86,15 @@ export async function openProxy(
       server.destroy();
       fail("it switched protocols, but the request asked for no upgrade");
     });
-    whenClosed(outgoing, () => outgoing.writableFinished || upstreamRequest.destroy());
+    const abort = () => void upstreamRequest.destroy();
+    whenClosed(outgoing, () => {
+      if (!outgoing.writableFinished) return abort();
+      if (incoming.complete) return;
+      // After an early answer, the request no longer hears of its connection closing.
+      const { socket } = incoming;
+      socket.once("close", abort);
+      incoming.once("end", () => socket.off("close", abort));
+    });
     upstreamRequest.on("information", (interim) => forwardInterim(interim, outgoing));
     forwardBody(incoming, upstreamRequest);
   }

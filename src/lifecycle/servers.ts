@@ -5,7 +5,7 @@ import { waitUntil } from "../support/time.ts";
 
 /** What a server that is closing needs to know of the drain. */
 export interface Closing {
-  readonly calls: Pick<Calls, "inFlight" | "inFlightCount" | "onEnd">;
+  readonly calls: Pick<Calls, "inFlight" | "onEnd">;
   /** When the time for calls runs out, by `performance.now()`. */
   readonly deadline: number;
 }

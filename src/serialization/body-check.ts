@@ -56,13 +56,14 @@ export class BodyCheck {
     this.#active = status !== "DISABLE" || checkSerializable;
     this.#strict = status === "STRICT";
     this.#deps = deps;
+    const caveat = this.full ? "" : " Setting such an option also turns on the full check of bodies.";
     this.#scanHandler = {
       maxDepth,
-      onClassMarker: (value, key) => deps.classes.check(value, { reportOnly: key === "class" && !this.full }),
+      onClassMarker: (value, key) => deps.classes.check(value, { reportOnly: key === "class" && !this.full, caveat }),
       onPollution(key) {
         if (!checkSerializable) return;
-        const remedy = "To let it through, set serialization.checkSerializable to false";
-        throw new QosError("serialization-refused", `the key ${key} could pollute a prototype. ${remedy}`);
+        const remedy = "To let it through, set serialization.checkSerializable to false.";
+        throw new QosError("serialization-refused", `the key ${key} could pollute a prototype. ${remedy}${caveat}`);
       },
       onTooDeep() {
         const remedy =

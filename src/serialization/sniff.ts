@@ -15,7 +15,10 @@ export function isNotJson(chunks: readonly Uint8Array[], info: BodyInfo): boolea
   const start = concatBytes(chunks.map((chunk) => chunk.subarray(0, SNIFFED_BYTES))).subarray(0, SNIFFED_BYTES);
   // Fewer than four bytes do not show their encoding.
   if (start.length < 4 || hasUnreadableCharset(info)) return false;
-  return decodeAll(start, info.contentType).texts.every((text) => startsLikeJson(text) === false);
+  // The start may end in the middle of a character, which is no sign of binary data.
+  return decodeAll(start, info.contentType).texts.every(
+    (text) => startsLikeJson(text.replace(/\ufffd$/, "")) === false,
+  );
 }
 
 /** Whether any decoding of a whole body may be a JSON object or array. */

@@ -21,7 +21,7 @@ function cross(choices) {
 
 const FRAMINGS = ["length", "chunked"];
 const READERS = ["read", "late", "parse", "clone", "half", "unread", "echo", "forward"];
-const EARLIER = ["listens", "decodes", "decodesAndListens", "setsRaw", "waits", "waitsAndListens"];
+const EARLIER = ["listens", "decodes", "decodesAndListens", "iterates", "setsRaw", "waits", "waitsAndListens"];
 const OTHER_TYPES = Object.keys(TYPES).filter((type) => !TYPES[type].json);
 
 const RESPONSES = ["text", "json", "large", "empty", "unchanged", "cookies", "stream", "sizedStream", "broken"];
@@ -42,7 +42,11 @@ function isComparable({ stallsOnUnread, proxy, outermost, routesLate }) {
     if ((proxy || outermost) && pace === "afterHead" && isHeld) return false;
     // A proxy answers 502 for an upstream that sends no head.
     if (proxy && behaviour === "broken" && method === "HEAD") return false;
-    const missesBody = (behaviour === "late" || routesLate) && /listens/i.test(earlier);
+    const missesBody = (behaviour === "late" || routesLate) && /listens|iterates/i.test(earlier);
+    // A Request takes no text from a stream.
+    if (behaviour === "clone" && /decodes/.test(earlier)) return false;
+    // Beside an iterator, only a listener gets the whole body.
+    if (earlier === "iterates" && behaviour !== "read") return false;
     const isRead = behaviour === "parse" ? TYPES[type].json : READERS.includes(behaviour) && behaviour !== "unread";
     const isStillArriving = SIZES[size] > SIZES.small || pace === "afterHead";
     return !missesBody && !(stallsOnUnread && !isRead && isStillArriving);

@@ -1,9 +1,11 @@
 import { once } from "node:events";
+import { createServer } from "node:http";
 import websocket from "@fastify/websocket";
 import { middleware } from "edge-qos/node";
 import Fastify from "fastify";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { WebSocket } from "ws";
+import { WebSocket, WebSocketServer } from "ws";
+import { http } from "../support/clients.js";
 import { instance } from "../support/instance.js";
 import { PROCESS_RUNTIMES, runProgram } from "../support/programs.js";
 
@@ -101,4 +103,39 @@ test("with Fastify's plugin, an open socket is a call that has succeeded and end
     { method: "GET /open", total: 1, failed: 0 },
     { method: "GET /closed", total: 1, failed: 1 },
   ]);
+});
+
+test("a handshake that the plugin refuses, an injected socket and an offer of h2c leave no call in flight", async () => {
+  const app = instance({ drain: { timeout: "1m" } });
+  const verifyClient = ({ req }) => req.url !== "/private";
+  const fastify = await Fastify().register(websocket, { options: { verifyClient } });
+  onTestFinished(() => fastify.close());
+  fastify.addHook("onRequest", middleware(app.qos, { name: "chat" }));
+  fastify.get("/:room", { websocket: true }, () => {}).post("/", () => "posted");
+  const url = await fastify.listen({ host: "127.0.0.1", port: 0 });
+
+  await expect(once(new WebSocket(`${url}/private`), "open")).rejects.toThrow("401");
+  const injected = await fastify.injectWS("/public", { socket: {} });
+  onTestFinished(() => injected.terminate());
+  const headers = { connection: "upgrade", upgrade: "h2c", "content-type": "application/json" };
+  const offer = await http(new URL(url).port, "/", { method: "POST", headers, body: "[1]" });
+  expect(offer.status).toBeLessThan(500);
+  await expect.poll(async () => (await app.json("/ls")).providers[0].inFlight).toBe(0);
+  expect((await app.json("/count/chat")).methods.map(({ failed }) => failed)).toEqual([0, 0]);
+});
+
+test("an event stream does not delay 1001", async () => {
+  const { qos } = instance({ drain: { timeout: "1m" } });
+  const track = middleware(qos, { name: "feed" });
+  const server = qos.manage(
+    createServer((request, response) => track(request, response, () => response.flushHeaders())),
+  );
+  new WebSocketServer({ server });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const url = `http://127.0.0.1:${server.address().port}`;
+  const [{ closed }, feed] = [await connect(url), await fetch(url)];
+  const stopped = qos.stop();
+  expect(await closed).toEqual([1001]);
+  await feed.body.cancel();
+  expect((await stopped).ok).toBe(true);
 });

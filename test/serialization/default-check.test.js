@@ -4,6 +4,7 @@ import { text } from "node:stream/consumers";
 import { gzipSync } from "node:zlib";
 import { middleware } from "edge-qos/node";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { gate } from "../support/async.js";
 import { http, telnet } from "../support/clients.js";
 import { instance, listening } from "../support/instance.js";
 import { freePort } from "../support/processes.js";
@@ -92,7 +93,7 @@ describe.each([
 
 test.each([
   [{ block: ["org.evil."] }, '{"@type":"org.evil.A"}', /serialization\.block refuses it.*serialization\.allow/],
-  [{ status: "STRICT" }, '{"@type":"a.B"}', /STRICT refuses it.*serialization\.allow/],
+  [{ status: "STRICT" }, '{"@type":"a.B"}', /STRICT mode.*refuses it.*serialization\.allow/],
   [{ maxDepth: 1 }, "[[]]", /raise serialization\.maxDepth/],
   [{ status: "STRICT", maxBodySize: 1 }, "[[]]", /serialization\.maxBodySize.*serialization\.status/],
 ])("under %j, the refusal of %s names its rule and its option", async (serialization, body, message) => {
@@ -131,4 +132,34 @@ test("the full check asks once for a body whose client waits for 100 Continue", 
     return (await client.rest()).match(/HTTP\/1.1 \d+/g);
   }
   expect([await post("[1]"), await post(ATTACK)]).toEqual([["HTTP/1.1 200"], ["HTTP/1.1 400"]]);
+});
+
+test.each([
+  ["a character that two packets share", () => {}, Buffer.from(`{   名:1,"@type":"${GADGET}"}`), 5],
+  [
+    "a character at the end of what is sniffed",
+    () => {},
+    Buffer.from(`{${" ".repeat(1022)}名:1,"@type":"${GADGET}"}`),
+    1,
+  ],
+  [
+    "middleware that puts back what it has read",
+    (request) => once(request, "readable").then(() => request.unshift(request.read())),
+    Buffer.from(ATTACK),
+    3,
+  ],
+])("the full check is not misled by %s", async (_, earlier, body, cut) => {
+  const track = middleware(guarded({ status: "WARN" }).qos, { name: "web" });
+  const waiting = gate();
+  const server = createServer(async (request, response) => {
+    await earlier(request);
+    track(request, response, () => echo(request, response));
+    setImmediate(waiting.open);
+  });
+  const client = await telnet(await listen(server));
+  const head = `POST / HTTP/1.1\r\nHost: a\r\nConnection: close\r\nContent-Length: ${body.length}\r\n\r\n`;
+  client.write(Buffer.concat([Buffer.from(head), body.subarray(0, cut)]));
+  await waiting.opened;
+  client.write(body.subarray(cut));
+  expect(await client.rest()).toMatch(/^HTTP\/1.1 400/);
 });

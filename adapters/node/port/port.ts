@@ -23,7 +23,7 @@ export const CLOSE_GRACE = 1000;
  */
 const MAX_PENDING_REFUSALS = 64;
 
-const MAX_BROWSER_ADDRESSES = 256;
+const MAX_LATE_CLIENTS = 256;
 
 export interface Port {
   readonly address: AddressInfo;
@@ -44,8 +44,9 @@ export async function openPort(endpoint: Endpoint): Promise<Port> {
   const fastPath = new ProbeFastPath(endpoint, keepAliveTimeoutFor(idleTimeout));
   const limits = new ConnectionLimits(endpoint);
   const pendingRefusals = new Set<Socket>();
-  // A browser opens spare connections, which look like a person waiting for a prompt. It fails on a plain banner.
-  const browsers = new BoundedMap<string | undefined, true>(MAX_BROWSER_ADDRESSES);
+  // The addresses of browsers and other HTTP clients that open spare connections. Such a connection looks like a person
+  // waiting for a prompt, and its client fails on a plain banner.
+  const lateClients = new BoundedMap<string | undefined, true>(MAX_LATE_CLIENTS);
   let keepsAlive = true;
   server.on("connection", (socket) => {
     if (!keepsAlive) socket.unref();
@@ -77,7 +78,7 @@ export async function openPort(endpoint: Endpoint): Promise<Port> {
       http(head) {
         // The session that sent the banner may have ended the connection.
         if (!socket.writable) return void socket.destroy();
-        if (head.includes("Mozilla/")) browsers.set(socket.remoteAddress, true);
+        if (telnet || head.includes("Mozilla/")) lateClients.set(socket.remoteAddress, true);
         if (isInInterimResponse) socket.write("\r\n\r\n");
         connection.handler = undefined;
         const end = fastPath.serve(socket, head, (rest) => {
@@ -88,7 +89,7 @@ export async function openPort(endpoint: Endpoint): Promise<Port> {
       },
       telnet: (head, hasEnded) => useTelnet().read(head, hasEnded),
       silent() {
-        isInInterimResponse = browsers.has(socket.remoteAddress);
+        isInInterimResponse = lateClients.has(socket.remoteAddress);
         useTelnet().greet(isInInterimResponse);
       },
     });

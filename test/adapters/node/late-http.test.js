@@ -9,11 +9,13 @@ import { PROCESS_RUNTIMES, runProgram } from "../../support/programs.js";
 
 const BROWSER = { "user-agent": "Mozilla/5.0" };
 
-test("a request after the banner gets an HTTP reply", async () => {
-  const client = await (await listening(await shop())).telnet();
+test("a request after the banner gets an HTTP reply, and the next banner is valid HTTP", async () => {
+  const app = await listening(await shop());
+  const client = await app.telnet();
   await client.read();
   client.write("GET /ready HTTP/1.1\r\nConnection: close\r\n\r\n");
   expect(await client.rest()).toMatch(/^HTTP\/1.1 200 .*true$/s);
+  expect(await (await app.telnet()).read()).toMatch(/^HTTP\/1.1 100 /);
 });
 
 test("a spare connection from a browser's address carries valid HTTP, and telnet still works from there", async () => {

@@ -19,6 +19,7 @@ async function upstream() {
     "/health": (_, res) => res.writeHead(app.well ? 200 : 500).end(),
     "/zip": (_, res) =>
       res.writeHead(201, { "content-encoding": "gzip", "set-cookie": ["a=1", "b=2"] }).end(gzipSync("small")),
+    "/early": (req, res) => req.resume().socket.once("close", app.left.open) && res.end("accepted"),
     "/duplex": (req, res) => req.pipe(res),
     "/crash": (_, res) => res.write("half", () => res.destroy()),
     async "/stream"(_, res) {
@@ -28,7 +29,10 @@ async function upstream() {
   };
   const echo = async (req, res) =>
     res.end(JSON.stringify({ method: req.method, url: req.url, headers: req.headers, body: await text(req) }));
-  const server = createServer((req, res) => (routes[req.url] ?? echo)(req, res)).listen(0, "127.0.0.1");
+  const server = createServer({ keepAliveTimeout: 0 }, (req, res) => (routes[req.url] ?? echo)(req, res)).listen(
+    0,
+    "127.0.0.1",
+  );
   new WebSocketServer({ server }).on("connection", (socket) => socket.on("message", (data) => socket.send(data)));
   const close = () => void server.close().closeAllConnections();
   onTestFinished(close);
@@ -128,6 +132,15 @@ test("bodies stream both ways at once", async () => {
   expect(String((await once(reply, "data"))[0])).toBe("1\n");
   sent.end("2\n");
   expect(await text(reply)).toBe("2\n");
+});
+
+test("a client that leaves in the middle of an answered upload frees the upstream's connection", async () => {
+  const app = await sidecar();
+  const client = await telnet(app.port);
+  client.write("POST /early HTTP/1.1\r\nHost: a\r\nContent-Type: image/png\r\nContent-Length: 100\r\n\r\nimage");
+  expect(await client.read("accepted")).toMatch(/^HTTP\/1.1 200/);
+  client.socket.destroy();
+  await app.behind.left.opened;
 });
 
 test("stop waits for a stream, then closes the port", async () => {
