@@ -35,7 +35,7 @@ const WEBSOCKET = {
 };
 
 /** Leaves out the cases that cannot be compared, such as those that hang without edge-qos too. */
-function isComparable({ stallsOnUnread, proxy, outermost, routesLate }) {
+function isComparable({ stallsOnUnread, proxy, outermost, routesLate, http2 }) {
   return ({ behaviour, method, type, size, framing, pace, earlier }) => {
     // The application cannot tell the client that a head has arrived while the check holds the request.
     const isHeld = TYPES[type]?.json || (proxy && framing !== "chunked");
@@ -43,13 +43,15 @@ function isComparable({ stallsOnUnread, proxy, outermost, routesLate }) {
     // A proxy answers 502 for an upstream that sends no head.
     if (proxy && behaviour === "broken" && method === "HEAD") return false;
     const missesBody = (behaviour === "late" || routesLate) && /listens|iterates/i.test(earlier);
-    // A Request takes no text from a stream.
-    if (behaviour === "clone" && /decodes/.test(earlier)) return false;
+    // A Request takes no text from a stream, and misses what flows before it reads.
+    if (behaviour === "clone" && /decodes|listens/i.test(earlier)) return false;
     // Beside an iterator, only a listener gets the whole body.
     if (earlier === "iterates" && behaviour !== "read") return false;
     const isRead = behaviour === "parse" ? TYPES[type].json : READERS.includes(behaviour) && behaviour !== "unread";
     const isStillArriving = SIZES[size] > SIZES.small || pace === "afterHead";
-    return !missesBody && !(stallsOnUnread && !isRead && isStillArriving);
+    // In HTTP/2, Node leaves an unread upload waiting if the response has no body.
+    const stalls = stallsOnUnread || (http2 && behaviour === "empty");
+    return !missesBody && !(stalls && !isRead && isStillArriving);
   };
 }
 

@@ -1,7 +1,7 @@
 // Runs one application with edge-qos and without it, and expects no difference.
 import { isDeepStrictEqual } from "node:util";
 import fc from "fast-check";
-import { beforeAll, describe, expect, test } from "vitest";
+import { afterEach, beforeAll, describe, expect, test } from "vitest";
 import { withoutAllowed } from "./allowed.js";
 import { anyCase, casesFor } from "./cases.js";
 import { exchange, startUpstream, until } from "./exchange.js";
@@ -49,6 +49,9 @@ export function compareHosts(start, wrappers) {
     hosts = await Promise.all(["without", "with"].map((variant) => start(variant, Object.keys(wrappers))));
     return () => Promise.all([upstream.close(), ...hosts.map((host) => host.stop())]);
   }, 120_000);
+  afterEach(({ task }) => {
+    if (task.result?.state === "fail") console.error(hosts.map(({ output }) => [...output.lines]));
+  });
   const serversOf = (wrapper) => hosts.map((host) => ({ host, wrapper, upstream }));
 
   describe.each(Object.entries(wrappers))("%s", { timeout: 120_000 * FUZZ }, (wrapper, traits) => {
