@@ -13,7 +13,10 @@ import { openWhenFree } from "./port/predecessor.ts";
 import { stopOnSignals } from "./stop-on-signals.ts";
 
 export interface ServeOptions {
-  /** On SIGTERM and SIGINT, run `qos.stop()` and exit: with 0, or 1 if it had problems, or `process.exitCode`. Default false. */
+  /**
+   * On SIGTERM and SIGINT, run `qos.stop()` and exit. The code is `process.exitCode` if you have set it. Otherwise it is 0,
+   * or 1 if the stop had problems. Default false.
+   */
   signals?: boolean;
 }
 

@@ -38,11 +38,11 @@ function onMessage(message: unknown): void {
 
 /** On SIGTERM and SIGINT, runs `stop` once and exits with its code. Returns a function that undoes this. */
 export function onStopSignal(stop: Stop): () => void {
-  if (stops.size === 0) {
-    if (process.send && process.env.shutdown_with_message === "true") process.on("message", onMessage);
-    // It goes first, so that a stop sees the servers before another listener closes them.
-    for (const signal of SIGNALS) process.prependListener(signal, onSignal);
-  }
+  if (stops.size === 0 && process.send && process.env.shutdown_with_message === "true")
+    process.on("message", onMessage);
+  // It goes first, so that a stop sees the servers before another listener closes them.
+  for (const signal of SIGNALS)
+    if (!process.listeners(signal).includes(onSignal)) process.prependListener(signal, onSignal);
   stops.add(stop);
   return () => {
     if (firstSignalAt !== undefined || !stops.delete(stop) || stops.size > 0) return;

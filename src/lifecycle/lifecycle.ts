@@ -125,6 +125,7 @@ export class Lifecycle {
       this.#starting ??= this.#start();
       await this.#starting;
     } catch (error) {
+      if (this.#started) throw error;
       // Few programs catch this error, and a crash would cut the stop short. So it waits, for ever if an exit follows.
       await this.#stopping;
       if (this.#exiting) await new Promise(() => {});

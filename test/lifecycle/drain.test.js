@@ -130,6 +130,7 @@ test("stop drains, runs the hooks last to first, and closes the port last", asyn
   const stopped = app.qos.stop();
   expect(await app.status("/ready")).toBe(503);
   expect([await app.status("/online"), await isPending(stopped), seen]).toEqual([409, true, []]);
+  await expect(app.qos.start()).rejects.toThrow("stopping");
   app.work.open();
   expect(await stopped).toEqual({ ok: true, problems: [] });
   expect(seen).toEqual([

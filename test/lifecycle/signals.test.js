@@ -121,6 +121,12 @@ describe("another handler of SIGTERM", () => {
   });
 });
 
+test("serve handles signals after the program has removed every listener", async () => {
+  const again =
+    'process.removeAllListeners("SIGTERM"); await serve(createQos({ host: "127.0.0.1", port: 0 }), { signals: true });';
+  expect(await (await started(`${prelude()} ${again} ${START}`)).terminate()).toBe(0);
+});
+
 test("two instances both finish their stop, and neither warns of the other", async () => {
   const app = await started(`${prelude()}
     const other = createQos({ host: "127.0.0.1", port: 0, drain: { delay: 300 } });
